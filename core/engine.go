@@ -1,0 +1,46 @@
+package core
+
+import "github.com/poslo-log/poslo/core/internal/suite"
+
+// Engine does the hashing that grows with the number of records. All engines
+// give the same digests, and all are safe for concurrent use.
+type Engine interface {
+	// Name is "portable", "simd" or "cuda".
+	Name() string
+	// Hash fills the job's digests. After an error they mean nothing.
+	Hash(job *Job) error
+}
+
+// Portable returns the engine that uses the standard library alone.
+func Portable() Engine { return portable{} }
+
+// SIMD returns the engine that uses this processor's vector units. It returns
+// false on other processors and under the purego build tag.
+func SIMD() (Engine, bool) { return nil, false }
+
+// Fastest returns SIMD where there is one, and otherwise Portable.
+func Fastest() Engine {
+	if e, ok := SIMD(); ok {
+		return e
+	}
+	return Portable()
+}
+
+type portable struct{}
+
+func (portable) Name() string { return "portable" }
+
+func (portable) Hash(job *Job) error {
+	if err := job.Check(); err != nil {
+		return err
+	}
+	b, h := job.Batch, suite.NewHasher(suite.ID(job.Suite))
+	for i := range b.Len() {
+		var digests []Hash
+		if job.RecordDigests != nil {
+			digests = job.RecordDigests[b.Epochs[i]-b.Epochs[0]:]
+		}
+		job.EpochDigests[i] = h.Epoch(job.Seeds[i], b.Data, b.Records[b.Epochs[i]:b.Epochs[i+1]+1], digests)
+	}
+	return nil
+}
