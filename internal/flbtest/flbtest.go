@@ -1,0 +1,169 @@
+// Package flbtest runs real Fluent Bit in tests.
+package flbtest
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// patience is generous: it only runs out in a test that fails anyway.
+const patience = time.Minute
+
+// Binary returns the path of Fluent Bit: $FLUENT_BIT, or else fluent-bit on
+// PATH. It skips the test if there is neither, and fails it if $FLUENT_BIT is
+// wrong.
+func Binary(t testing.TB) string {
+	t.Helper()
+	if name := os.Getenv("FLUENT_BIT"); name != "" {
+		path, err := exec.LookPath(name)
+		if err != nil {
+			t.Fatalf("FLUENT_BIT: %v", err)
+		}
+		return path
+	}
+	path, err := exec.LookPath("fluent-bit")
+	if err != nil {
+		const why = "needs Fluent Bit: put fluent-bit on PATH or set FLUENT_BIT"
+		fmt.Fprintf(os.Stderr, "SKIPPED %s %s\n", t.Name(), why)
+		t.Skip(why)
+	}
+	return path
+}
+
+// Process is a running Fluent Bit. It is safe for concurrent use.
+type Process struct {
+	cmd    *exec.Cmd
+	output output
+	done   chan struct{}
+	err    error // set before done is closed
+}
+
+// Start runs Fluent Bit with env added to this process's environment. It is
+// killed when the test ends, and its log is shown if the test failed.
+func Start(t testing.TB, env []string, args ...string) *Process {
+	t.Helper()
+	p := &Process{cmd: exec.Command(Binary(t), args...), done: make(chan struct{})}
+	p.cmd.Env = append(os.Environ(), env...)
+	p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output
+	p.cmd.WaitDelay = time.Second // for a child that keeps the pipe open
+	dieWithParent(p.cmd)
+	if err := p.cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	go func() {
+		p.err = p.cmd.Wait()
+		close(p.done)
+	}()
+	t.Cleanup(func() {
+		p.Kill()
+		if log := p.Log(); t.Failed() {
+			t.Logf("%s\n%s", p.cmd, log[max(0, len(log)-8<<10):])
+		}
+	})
+	return p
+}
+
+// PID returns the process id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Log returns all that was written to standard output and standard error.
+func (p *Process) Log() string { return p.output.String() }
+
+// WaitLog waits until the log contains text. It fails the test if the process
+// ends first.
+func (p *Process) WaitLog(t testing.TB, text string) {
+	t.Helper()
+	Eventually(t, fmt.Sprintf("Fluent Bit to log %q", text), func() bool {
+		t.Helper()
+		select {
+		case <-p.done:
+			if !strings.Contains(p.Log(), text) {
+				t.Fatalf("Fluent Bit ended (%v) without logging %q", p.cmd.ProcessState, text)
+			}
+			return true
+		default:
+			return strings.Contains(p.Log(), text)
+		}
+	})
+}
+
+// Signal sends a signal, unless the process has ended.
+func (p *Process) Signal(sig os.Signal) { _ = p.cmd.Process.Signal(sig) }
+
+// Stop asks for a clean stop, and waits like Wait.
+func (p *Process) Stop() error {
+	p.Signal(syscall.SIGTERM)
+	return p.Wait()
+}
+
+// Kill ends the process at once, and waits until it is gone.
+func (p *Process) Kill() {
+	p.Signal(os.Kill)
+	<-p.done
+}
+
+// Wait returns nil once the process has ended with status 0. After a minute it
+// kills the process.
+func (p *Process) Wait() error {
+	select {
+	case <-p.done:
+		return p.err
+	case <-time.After(patience):
+		p.Kill()
+		return fmt.Errorf("killed Fluent Bit, which still ran after %v", patience)
+	}
+}
+
+type output struct {
+	mu  sync.Mutex
+	buf bytes.Buffer
+}
+
+func (o *output) Write(p []byte) (int, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.buf.Write(p)
+}
+
+func (o *output) String() string {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.buf.String()
+}
+
+var handedOut sync.Map
+
+// FreeAddr returns a loopback host:port on which nothing listens, and which it
+// has not returned before.
+func FreeAddr(t testing.TB) string {
+	t.Helper()
+	for {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		addr := listener.Addr().String()
+		listener.Close()
+		if _, seen := handedOut.LoadOrStore(addr, true); !seen {
+			return addr
+		}
+	}
+}
+
+// Eventually polls until done reports true, and fails the test after a minute.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for start := time.Now(); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Since(start) > patience {
+			t.Fatalf("waited %v for %s", patience, what)
+		}
+	}
+}

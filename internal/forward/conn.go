@@ -1,0 +1,211 @@
+package forward
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/text"
+)
+
+const (
+	// writeSize bytes must leave within one stall time-out.
+	writeSize = 256 << 10
+	// lastWordWait bounds the read that follows a failed write.
+	lastWordWait = 100 * time.Millisecond
+	// defaultBufferMaxSize is where Fluent Bit drops a connection by default.
+	defaultBufferMaxSize = 6_144_000
+)
+
+var errKeyWanted = errors.New("the server asks for a shared key: set shared_key")
+
+// conn is a connection that is ready for events.
+type conn struct {
+	tcp      net.Conn
+	stream   net.Conn // tcp, or TLS over it
+	timeouts timeouts
+}
+
+func dial(ctx context.Context, addr string, config Config, limits timeouts) (*conn, error) {
+	dialer := net.Dialer{Timeout: limits.connect}
+	tcp, err := dialer.DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	c := &conn{tcp: tcp, stream: tcp, timeouts: limits}
+	defer context.AfterFunc(ctx, c.abort)()
+	if config.TLS != nil {
+		err = c.startTLS(addr, config.TLS)
+	}
+	if err == nil && config.SharedKey != "" {
+		err = c.authenticate(config.SharedKey)
+	}
+	if err != nil {
+		c.abort()
+		return nil, err
+	}
+	return c, nil
+}
+
+// abort ends any read or write at once. It may run beside them.
+func (c *conn) abort() { _ = c.tcp.Close() }
+
+func (c *conn) encrypted() bool { return c.stream != c.tcp }
+
+// allow sets the deadline. That fails only where the next read or write does.
+func (c *conn) allow(d time.Duration) { _ = c.tcp.SetDeadline(time.Now().Add(d)) }
+
+func (c *conn) startTLS(addr string, config *tls.Config) error {
+	if config.ServerName == "" {
+		config = config.Clone()
+		config.ServerName, _, _ = net.SplitHostPort(addr)
+	}
+	stream := tls.Client(c.tcp, config)
+	c.stream = stream
+	c.allow(c.timeouts.connect)
+	err := stream.Handshake()
+	var hint string
+	switch {
+	case err == nil:
+		return nil
+	case errors.As(err, new(x509.HostnameError)):
+		hint = " (check tls_server_name)"
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		hint = " (check tls_ca_file)"
+	case errors.As(err, new(tls.RecordHeaderError)), isTimeout(err), isClosed(err):
+		hint = " (does the server have tls on?)"
+	case isAlert(err):
+		hint = certificateHint
+	}
+	return fmt.Errorf("TLS handshake: %w%s", safeError{err}, hint)
+}
+
+// authenticate runs the handshake in which both sides prove the shared key.
+func (c *conn) authenticate(key string) error {
+	c.allow(c.timeouts.connect)
+	helo, err := readReply(c.stream)
+	switch {
+	case isTimeout(err) && c.encrypted():
+		return fmt.Errorf("shared_key is set, but the server asks for none or is blocked: %w", err)
+	case isTimeout(err):
+		return fmt.Errorf("shared_key is set, but the server asks for none, expects TLS (tls_enabled) or is blocked: %w", err)
+	case err != nil:
+		return c.explain("the shared_key handshake", err, 0)
+	case helo.kind != kindHelo:
+		return errors.New("the server did not open the shared_key handshake with HELO")
+	}
+
+	// Fluent Bit wants the PING in a single read. The name is random so that
+	// no server has it, and an answer in our own name is our digest reflected.
+	salt, name := rand.Text()[:16], "poslo-"+rand.Text()
+	var pong reply
+	if _, err = c.stream.Write(appendPing(nil, name, salt, digest(salt, name, helo.nonce, key))); err == nil {
+		pong, err = readReply(c.stream)
+	}
+	switch {
+	case isClosed(err):
+		return fmt.Errorf("the server hung up on the handshake, as it does on a wrong shared_key: %w", err)
+	case err != nil:
+		return c.explain("the shared_key handshake", err, 0)
+	case pong.kind != kindPong:
+		return errors.New("the server did not answer the shared_key handshake with PONG")
+	case !pong.accepted:
+		return fmt.Errorf("the server refused the shared_key handshake: %.200q", pong.reason)
+	case pong.name == name,
+		subtle.ConstantTimeCompare([]byte(pong.digest), []byte(digest(salt, pong.name, helo.nonce, key))) != 1:
+		return errors.New("the server did not prove that it has the shared_key")
+	}
+	return nil
+}
+
+func (c *conn) send(tag string, event []byte) error {
+	id := newChunkID()
+	writeErr := c.write(appendHeader(nil, tag, len(event)), event, appendOptions(nil, id))
+	if writeErr != nil {
+		c.allow(lastWordWait) // the server may have said why it hung up
+	} else {
+		c.allow(c.timeouts.stall + c.timeouts.perMiB*time.Duration(len(event)>>10)>>10)
+	}
+	answer, err := readReply(c.stream)
+	switch {
+	case err == nil && answer.kind == kindHelo:
+		return errKeyWanted
+	case writeErr != nil && !isAlert(err) && !errors.Is(err, errTLSReply):
+		return c.explain("sending", writeErr, len(event))
+	case err != nil:
+		return c.explain("the wait for an acknowledgement", err, len(event))
+	case answer.kind != kindAck || answer.ack != id:
+		return errors.New("the server's reply does not acknowledge the event that was sent")
+	}
+	return nil
+}
+
+// write sends a message without copying the event.
+func (c *conn) write(header, event, options []byte) error {
+	parts := net.Buffers{header}
+	for len(event) > writeSize {
+		parts, event = append(parts, event[:writeSize]), event[writeSize:]
+		c.allow(c.timeouts.stall)
+		if _, err := parts.WriteTo(c.stream); err != nil {
+			return err
+		}
+	}
+	// Fluent Bit reads only when its socket has bytes. If its buffer fills in
+	// the middle of the last TLS record, the rest waits inside OpenSSL for
+	// ever. A last record of one byte has no middle.
+	last := len(options) - 1
+	parts = append(parts, event, options[:last], options[last:])
+	c.allow(c.timeouts.stall)
+	_, err := parts.WriteTo(c.stream)
+	return err
+}
+
+const certificateHint = " (if the server wants a client certificate, check tls_cert_file and tls_key_file)"
+
+// explain adds the likely causes to an error, since Fluent Bit hangs up without
+// giving one.
+func (c *conn) explain(step string, err error, eventSize int) error {
+	switch {
+	case isTimeout(err):
+		return fmt.Errorf("%s timed out; the server is blocked or unreachable: %w", step, err)
+	case isAlert(err):
+		return fmt.Errorf("the server refused the TLS session: %w%s", err, certificateHint)
+	case !isClosed(err):
+		return fmt.Errorf("%s: %w", step, err)
+	}
+	hint := "it may be stopping or paused, or expect TLS (tls_enabled)"
+	if c.encrypted() {
+		hint = "it may be stopping or paused, or want a client certificate (tls_cert_file)"
+	}
+	if eventSize > defaultBufferMaxSize/2 {
+		hint += fmt.Sprintf(", or its buffer_max_size is too small for an event of %d bytes", eventSize)
+	}
+	return fmt.Errorf("the server hung up during %s; %s: %w", step, hint, err)
+}
+
+func isTimeout(err error) bool { return errors.Is(err, os.ErrDeadlineExceeded) }
+
+// isAlert reports whether the server sent a TLS alert.
+func isAlert(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op == "remote error"
+}
+
+// isClosed reports whether the connection ended, in good order or by a reset.
+func isClosed(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.As(err, new(*os.SyscallError))
+}
+
+// safeError shows an error that quotes the server, such as its certificate's names.
+type safeError struct{ error }
+
+func (e safeError) Error() string { return text.Safe(e.error.Error()) }
+func (e safeError) Unwrap() error { return e.error }

@@ -1,0 +1,155 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+const (
+	copySize   = 256 << 10
+	tempSuffix = ".tmp"
+)
+
+// Put writes a hidden temporary file and renames it without replacing.
+func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader) error {
+	if err := checkName(name); err != nil {
+		return err
+	}
+	if !filepath.IsLocal(filepath.FromSlash(name)) {
+		return fmt.Errorf("%q is not inside the archive", name)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	d.requests.Add(1)
+	target := d.path(name)
+	folder, tempPrefix := filepath.Dir(target), "."+filepath.Base(target)+"."
+	if err := d.fsys.MkdirAll(folder, 0o755); err != nil {
+		return err
+	}
+	d.sweep(folder, tempPrefix)
+
+	err := d.compare(ctx, target, data)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = d.create(ctx, target, filepath.Join(folder, tempPrefix+rand.Text()+tempSuffix), data)
+	}
+	if err != nil {
+		return err
+	}
+	// This is due for a file that was there too: its writer may have died first.
+	return d.fsys.SyncDir(folder)
+}
+
+func (d *dirStore) create(ctx context.Context, target, temp string, data *io.SectionReader) error {
+	if err := d.write(ctx, temp, data); err != nil {
+		_ = d.fsys.Remove(temp)
+		return err
+	}
+	err := d.fsys.RenameNew(temp, target)
+	if err == nil {
+		return nil
+	}
+	_ = d.fsys.Remove(temp)
+	// Another writer may have won, or the rename took effect after all.
+	if verdict := d.compare(ctx, target, data); verdict == nil || errors.Is(verdict, ErrConflict) {
+		return verdict
+	}
+	return err
+}
+
+func (d *dirStore) write(ctx context.Context, path string, data *io.SectionReader) error {
+	f, err := d.fsys.Create(path, 0o644)
+	if err != nil {
+		return err
+	}
+	err = eachBlock(ctx, data, func(block []byte, offset int64) error {
+		_, err := f.WriteAt(block, offset)
+		return err
+	})
+	if err == nil {
+		err = f.Sync()
+	}
+	if closeErr := f.Close(); err == nil {
+		err = closeErr
+	}
+	return err
+}
+
+// compare succeeds if the file at path holds data.
+func (d *dirStore) compare(ctx context.Context, path string, data *io.SectionReader) error {
+	f, err := d.fsys.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	size, err := f.Size()
+	if err != nil {
+		return err
+	}
+	conflict := fmt.Errorf("%s: %w", path, ErrConflict)
+	if size != data.Size() {
+		return conflict
+	}
+	stored := make([]byte, min(size, copySize))
+	return eachBlock(ctx, data, func(block []byte, offset int64) error {
+		n, err := f.ReadAt(stored[:len(block)], offset)
+		d.bytesRead.Add(int64(n))
+		if n < len(block) {
+			return fmt.Errorf("compare %s: %w", path, err)
+		}
+		if !bytes.Equal(stored[:n], block) {
+			return conflict
+		}
+		return nil
+	})
+}
+
+// sweep removes what a crashed Put of the same name left behind. The temporary
+// files of other names may belong to another replica, and stay. A folder is
+// listed once, so that the cost of a Put does not grow with the archive.
+func (d *dirStore) sweep(folder, tempPrefix string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	temps, listed := d.leftovers[folder]
+	if !listed {
+		names, err := d.fsys.List(folder)
+		if err != nil {
+			return
+		}
+		for _, name := range names {
+			if strings.HasSuffix(name, tempSuffix) {
+				temps = append(temps, name)
+			}
+		}
+	}
+	d.leftovers[folder] = slices.DeleteFunc(temps, func(name string) bool {
+		return strings.HasPrefix(name, tempPrefix) && d.fsys.Remove(filepath.Join(folder, name)) == nil
+	})
+}
+
+// eachBlock passes all of data to use, whatever its read position. A source
+// that is shorter than it claims is an error.
+func eachBlock(ctx context.Context, data *io.SectionReader, use func(block []byte, offset int64) error) error {
+	buf := make([]byte, min(data.Size(), copySize))
+	for offset := int64(0); offset < data.Size(); offset += copySize {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		block := buf[:min(data.Size()-offset, copySize)]
+		if n, err := data.ReadAt(block, offset); n < len(block) {
+			return fmt.Errorf("read the data to store, at byte %d of %d: %w", offset+int64(n), data.Size(), err)
+		}
+		if err := use(block, offset); err != nil {
+			return err
+		}
+	}
+	return nil
+}
