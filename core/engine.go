@@ -1,6 +1,9 @@
 package core
 
-import "github.com/poslo-log/poslo/core/internal/suite"
+import (
+	"github.com/poslo-log/poslo/core/internal/simd"
+	"github.com/poslo-log/poslo/core/internal/suite"
+)
 
 // Engine does the hashing that grows with the number of records. All engines
 // give the same digests, and all are safe for concurrent use.
@@ -16,7 +19,12 @@ func Portable() Engine { return portable{} }
 
 // SIMD returns the engine that uses this processor's vector units. It returns
 // false on other processors and under the purego build tag.
-func SIMD() (Engine, bool) { return nil, false }
+func SIMD() (Engine, bool) {
+	if b := simd.Best(); b != nil {
+		return vector{b}, true
+	}
+	return nil, false
+}
 
 // Fastest returns SIMD where there is one, and otherwise Portable.
 func Fastest() Engine {
@@ -42,5 +50,28 @@ func (portable) Hash(job *Job) error {
 		}
 		job.EpochDigests[i] = h.Epoch(job.Seeds[i], b.Data, b.Records[b.Epochs[i]:b.Epochs[i+1]+1], digests)
 	}
+	return nil
+}
+
+type vector struct{ backend *simd.Backend }
+
+func (vector) Name() string { return "simd" }
+
+func (v vector) Hash(job *Job) error {
+	if job.Suite != SHA256 {
+		return portable{}.Hash(job)
+	}
+	if err := job.Check(); err != nil {
+		return err
+	}
+	v.backend.Hash(&simd.Job{
+		Suite:         suite.ID(job.Suite),
+		Data:          job.Batch.Data,
+		Records:       job.Batch.Records,
+		Epochs:        job.Batch.Epochs,
+		Seeds:         job.Seeds,
+		EpochDigests:  job.EpochDigests,
+		RecordDigests: job.RecordDigests,
+	})
 	return nil
 }

@@ -1,0 +1,164 @@
+package simd
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/poslo-log/poslo/core/internal/suite"
+)
+
+const (
+	lanes     = 16   // messages in a group; every kernel's width divides it
+	endMarker = 0x80 // the first byte of padding
+
+	// maxLaneSize is the longest message that a kernel call takes. Go cannot
+	// preempt assembly, and a group of these takes about a millisecond.
+	maxLaneSize = 256 << 10
+
+	classes = 128 // of length; longer messages are sorted instead
+	depth   = 2 * lanes
+)
+
+// message is one input of a hash: size bytes of data, then a suffix. The layout
+// is known to gen/main.go.
+//
+// The suffix is the 17 bytes at the start of the struct. A record enters with
+// its epoch's seed and its index there, and the PRF replaces the two with x_ij
+// and endMarker. An epoch enters with endMarker and zeros.
+type message struct {
+	seed  [16]byte
+	index uint32
+	start uint32 // in data
+	size  uint32
+	out   uint32 // the index of its digest
+}
+
+// hashing is one hash function on one set of kernels.
+type hashing struct {
+	// A message has size>>shift whole blocks, and (size+slack)>>shift is
+	// one more if its tail spills into a further block.
+	shift, slack uint32
+
+	// seeds runs the PRF over whole groups. It is nil for epochs.
+	seeds func(q *queue, ms []message)
+	// hash digests a multiple of width messages, side by side.
+	hash  func(q *queue, ms []message)
+	width int
+	// alone digests one message of any size, and is about as fast as hash
+	// with breakEven lanes in use.
+	alone     func(q *queue, m *message)
+	breakEven uint32
+}
+
+// class is equal for messages that take the same steps through a kernel, and
+// grows with their size. The size must be below 4 GiB less a block, or the
+// class is merely large.
+func class(size, shift, slack uint32) uint32 {
+	return size>>(shift&31) + (size+slack)>>(shift&31)
+}
+
+// queue collects messages by class, and hashes a class when it fills.
+type queue struct {
+	waiting [classes][depth]message
+	counts  [classes]uint8
+	rest    []message // those too long for a class, and at the close all others
+
+	*hashing
+	data []byte
+	out  [][32]byte
+
+	plain *suite.Hasher // SHA-256 of one message at a time
+}
+
+// open starts to hash parts of data into out.
+func (q *queue) open(h *hashing, data []byte, out [][32]byte) {
+	q.hashing, q.data, q.out = h, data, out
+}
+
+func (q *queue) add(m message) {
+	c := class(m.size, q.shift, q.slack)
+	if c >= classes {
+		q.rest = append(q.rest, m)
+		return
+	}
+	q.waiting[c][q.counts[c]] = m
+	if q.counts[c]++; q.counts[c] == depth {
+		q.flush(c)
+	}
+}
+
+// addRecords adds the records of one epoch, whose digests start at out. It is
+// add in a loop, written out because it is all the Go that runs per record.
+func (q *queue) addRecords(seed *[16]byte, offsets []uint32, out uint32) {
+	shift, slack, start := q.shift, q.slack, offsets[0]
+	for j, end := range offsets[1:] {
+		size := end - start
+		if c := class(size, shift, slack); c < classes {
+			n := q.counts[c]
+			m := &q.waiting[c][n%depth]
+			m.seed, m.index, m.start, m.size, m.out = *seed, uint32(j), start, size, out+uint32(j)
+			if q.counts[c] = n + 1; n == depth-1 {
+				q.flush(c)
+			}
+		} else {
+			q.rest = append(q.rest, message{*seed, uint32(j), start, size, out + uint32(j)})
+		}
+		start = end
+	}
+}
+
+func (q *queue) flush(c uint32) {
+	if q.seeds != nil {
+		q.seeds(q, q.waiting[c][:])
+	}
+	q.hash(q, q.waiting[c][:])
+	q.counts[c] = 0
+}
+
+// close hashes all that still waits, longest first, so that neighbours differ
+// little, and lets go of the caller's memory.
+func (q *queue) close() {
+	slices.SortFunc(q.rest, func(a, b message) int { return cmp.Compare(b.size, a.size) })
+	for c := classes - 1; c >= 0; c-- {
+		if n := q.counts[c]; n > 0 {
+			q.rest, q.counts[c] = append(q.rest, q.waiting[c][:n]...), 0
+		}
+	}
+	ms := slices.Grow(q.rest, lanes) // kernels take whole groups
+	q.rest = ms[:0]
+	for i := 0; q.seeds != nil && i < len(ms); i += lanes {
+		q.seeds(q, ms[i:i+lanes])
+	}
+	for len(ms) > 0 {
+		n := min(len(ms), q.width)
+		if !q.pays(ms[:n]) {
+			q.alone(q, &ms[0])
+			ms = ms[1:]
+			continue
+		}
+		group := ms[:q.width]
+		for i := n; i < len(group); i++ {
+			group[i] = group[n-1] // a spare lane repeats a neighbour's work
+		}
+		q.hash(q, group)
+		ms = ms[n:]
+	}
+	q.open(nil, nil, nil)
+}
+
+// pays reports whether a group, whose first message is the longest, keeps
+// enough lanes busy to beat hashing its messages one by one.
+func (q *queue) pays(group []message) bool {
+	if group[0].size > maxLaneSize {
+		return false
+	}
+	blocks := func(m *message) uint32 { return (m.size+q.slack)>>q.shift + 1 }
+	var total uint32
+	for i := range group {
+		total += blocks(&group[i])
+	}
+	return total >= q.breakEven*blocks(&group[0])
+}
+
+// bytes returns the part of the data that m covers.
+func (q *queue) bytes(m *message) []byte { return q.data[m.start:][:m.size] }

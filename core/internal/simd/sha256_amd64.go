@@ -1,0 +1,53 @@
+//go:build !purego
+
+package simd
+
+import (
+	"crypto/sha256"
+	"encoding"
+	"encoding/binary"
+	"unsafe"
+
+	"github.com/poslo-log/poslo/core/internal/suite"
+)
+
+// The states of SHA-256 at the start, and after each label block.
+var (
+	initialState = stateAfter(nil)
+	recordState  = stateAfter((&[sha256.BlockSize]byte{suite.LabelRecord})[:])
+	epochState   = stateAfter((&[sha256.BlockSize]byte{suite.LabelEpoch})[:])
+)
+
+// stateAfter reads the chaining value out of crypto/sha256's saved state, where
+// it follows four bytes of magic. Go keeps that format stable.
+func stateAfter(blocks []byte) (state [8]uint32) {
+	h := sha256.New()
+	h.Write(blocks)
+	saved, _ := h.(encoding.BinaryMarshaler).MarshalBinary() // cannot fail
+	for i := range state {
+		state[i] = binary.BigEndian.Uint32(saved[4+4*i:])
+	}
+	return state
+}
+
+var recordsAVX512 = hashing{
+	shift: 6, slack: 16 + 8, width: lanes, breakEven: 3,
+	seeds: func(q *queue, ms []message) { seedsAVX512(ms, q.data, &initialState) },
+	hash:  func(q *queue, ms []message) { hashAVX512(ms, q.data, q.out, &recordState, 16) },
+	alone: recordAlone,
+}
+
+var epochsAVX512 = hashing{
+	shift: 6, slack: 8, width: lanes, breakEven: 3,
+	hash:  func(q *queue, ms []message) { hashAVX512(ms, q.data, q.out, &epochState, 0) },
+	alone: epochAlone,
+}
+
+// A lone chain goes to crypto/sha256, which has the best single-stream code
+// for the processor and yields to the scheduler.
+func recordAlone(q *queue, m *message) { q.out[m.out] = q.plain.Record(q.bytes(m), m.seed) }
+
+func epochAlone(q *queue, m *message) {
+	digests := (*[32]byte)(unsafe.Pointer(unsafe.SliceData(q.bytes(m))))
+	q.out[m.out] = q.plain.Combine(unsafe.Slice(digests, m.size/32))
+}

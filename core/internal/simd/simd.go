@@ -1,0 +1,117 @@
+// Package simd computes the digests of package suite for many records at once,
+// on the vector units of amd64 processors.
+//
+// A job goes through in passes of whole epochs. A pass queues its records by
+// their number of blocks, so that the records which share a kernel call end
+// together and no lane idles. The kernels read the records where they lie and
+// pad them in registers. The record digests then go through the same queue as
+// the epochs' messages.
+package simd
+
+//go:generate go run -C gen . -out ../avx512_amd64.s avx512
+
+import (
+	"slices"
+	"sync"
+	"unsafe"
+
+	"github.com/poslo-log/poslo/core/internal/suite"
+)
+
+// Job is a batch and the room for its digests, as in package core. The kernels
+// trust it: the caller must have checked every offset and length.
+type Job struct {
+	Suite   suite.ID
+	Data    []byte
+	Records []uint32
+	Epochs  []uint32
+	Seeds   [][16]byte
+
+	EpochDigests  [][32]byte
+	RecordDigests [][32]byte // may be nil
+}
+
+// Backend is a choice of kernels. It is safe for concurrent use.
+type Backend struct {
+	name   string
+	suites [suite.AddQ + 1]*hashing // of records, by suite
+	epochs *hashing
+}
+
+// Best returns the fastest back end of this processor, or nil if it has none.
+func Best() *Backend {
+	if len(backends) == 0 {
+		return nil
+	}
+	return backends[0]
+}
+
+// A pass ends once it has passRecords records in a multiple of 16 epochs, which
+// fills the lanes and keeps the digests in cache, or at maxPassRecords, which
+// bounds the scratch at 2 MiB and one epoch's digests.
+const (
+	passRecords    = 4096
+	maxPassRecords = 1 << 16
+)
+
+// scratch is the working memory of one call.
+type scratch struct {
+	queue   queue
+	digests [][32]byte
+}
+
+var scratches = sync.Pool{New: func() any {
+	return &scratch{queue: queue{plain: suite.NewHasher(suite.SHA256)}}
+}}
+
+// Hash fills the job's digests.
+func (b *Backend) Hash(job *Job) {
+	s := scratches.Get().(*scratch)
+	for from := 0; from < len(job.Seeds); {
+		to := passEnd(job.Epochs, from)
+		first, count := job.Epochs[from]-job.Epochs[0], int(job.Epochs[to]-job.Epochs[from])
+		var digests [][32]byte
+		if job.RecordDigests != nil {
+			digests = job.RecordDigests[first:][:count]
+		} else {
+			s.digests = slices.Grow(s.digests[:0], count)
+			digests = s.digests[:count]
+		}
+		b.hashRecords(&s.queue, job, from, to, digests)
+		b.hashEpochs(&s.queue, job.Epochs[from:to+1], digests, job.EpochDigests[from:to])
+		from = to
+	}
+	scratches.Put(s)
+}
+
+// passEnd returns the epoch after the pass that starts at from.
+func passEnd(epochs []uint32, from int) int {
+	to := from + 1
+	for ; to < len(epochs)-1; to++ {
+		if n := epochs[to] - epochs[from]; n >= maxPassRecords || n >= passRecords && (to-from)%lanes == 0 {
+			break
+		}
+	}
+	return to
+}
+
+func (b *Backend) hashRecords(q *queue, job *Job, from, to int, digests [][32]byte) {
+	q.open(b.suites[job.Suite], job.Data, digests)
+	for i := from; i < to; i++ {
+		q.addRecords(&job.Seeds[i], job.Records[job.Epochs[i]:job.Epochs[i+1]+1], job.Epochs[i]-job.Epochs[from])
+	}
+	q.close()
+}
+
+func (b *Backend) hashEpochs(q *queue, epochs []uint32, digests, out [][32]byte) {
+	q.open(b.epochs, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(digests))), 32*len(digests)), out)
+	for i := range out {
+		first, count := epochs[i]-epochs[0], epochs[i+1]-epochs[i]
+		if count > maxLaneSize/32 { // its size in bytes may not even fit a message
+			out[i] = q.plain.Combine(digests[first:][:count])
+			continue
+		}
+		q.add(message{seed: [16]byte{endMarker}, start: 32 * first, size: 32 * count, out: uint32(i)})
+	}
+	q.close()
+}
