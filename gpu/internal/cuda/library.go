@@ -1,0 +1,36 @@
+//go:build linux && !android && (amd64 || arm64) && !nocuda
+
+package cuda
+
+import (
+	"fmt"
+
+	"github.com/ebitengine/purego"
+)
+
+// Supported reports whether this build can load a driver.
+const Supported = true
+
+// library is an open shared object, and the first error of bind.
+type library struct {
+	handle uintptr
+	err    error
+}
+
+func openLibrary(path string) (*library, error) {
+	handle, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_LOCAL)
+	return &library{handle: handle}, err
+}
+
+// bind points *function at the symbol.
+func bind[Func any](lib *library, function *Func, symbol string) {
+	if lib.err != nil {
+		return
+	}
+	address, err := purego.Dlsym(lib.handle, symbol)
+	if err != nil {
+		lib.err = fmt.Errorf("the NVIDIA driver lacks %s: %w", symbol, err)
+		return
+	}
+	purego.RegisterFunc(function, address)
+}

@@ -1,0 +1,84 @@
+package gpu
+
+import (
+	"bytes"
+	"encoding/binary"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/gpu/internal/kernels"
+	"github.com/poslo-log/poslo/gpu/internal/standin"
+)
+
+// The engine's own packing feeds the kernels under ASan and UBSan. Short jobs
+// put every length at the very start and end of the data.
+func TestKernelsUnderSanitizers(t *testing.T) {
+	replay := standin.Must(t, standin.Replay)
+	var jobs []*core.Job
+	r := seeded(1)
+	for _, suite := range suites {
+		jobs = append(jobs,
+			newJob(r, suite, edges()...),
+			newJob(r, suite, nil, nil),
+			newJob(r, suite, make([]int, 256), nil),
+			newJob(r, suite, []int{1, 100_000}),
+			newJob(r, suite, randomEpochs(r, 70, 100, 200)...))
+		for length := range 66 {
+			jobs = append(jobs, newJob(r, suite, []int{length}), newJob(r, suite, []int{r.IntN(16), length}))
+		}
+	}
+
+	const ticket = 0x0123456789abcdef
+	var in, stderr bytes.Buffer
+	var passes []pass
+	for _, job := range jobs {
+		planned, _ := plan(job.Batch, allOnGPU)
+		p := planned[0]
+		buf := make([]byte, p.layout().end)
+		p.pack(buf, job, ticket)
+		header := struct {
+			Suite, Size uint64
+			Pass        kernels.Pass
+		}{uint64(job.Suite), uint64(len(buf)), p.argument(0, ticket)}
+		if err := binary.Write(&in, binary.LittleEndian, header); err != nil {
+			t.Fatal(err)
+		}
+		in.Write(buf)
+		passes = append(passes, p)
+	}
+
+	cmd := exec.Command(replay)
+	cmd.Stdin, cmd.Stderr = &in, &stderr
+	cmd.Env = append(os.Environ(), "ASAN_OPTIONS=detect_leaks=0") // that needs ptrace, and kernels allocate nothing
+	out, err := cmd.Output()
+	if err != nil || stderr.Len() > 0 {
+		t.Fatalf("%v\n%s", err, &stderr)
+	}
+	for i, p := range passes {
+		if err := p.unpack(out, jobs[i], ticket); err != nil {
+			t.Fatal(err)
+		}
+		if err := verify(jobs[i]); err != nil {
+			t.Errorf("job %d: %v", i, err)
+		}
+		out = out[p.layout().end:]
+	}
+}
+
+// An array that is indexed by a variable lands in slow local memory, and a lost
+// inline becomes a call. The stand-in would notice neither.
+func TestPTXStaysInRegisters(t *testing.T) {
+	for _, slow := range []string{".local", ".func", "ld.global.u8"} {
+		if strings.Contains(kernels.PTX, slow) {
+			t.Errorf("the PTX has %s", slow)
+		}
+	}
+	for _, fast := range []string{"ld.global.v4.u32", "st.global.v4.u32", "ld.shared", "addc.cc.u32"} {
+		if !strings.Contains(kernels.PTX, fast) {
+			t.Errorf("the PTX lacks %s", fast)
+		}
+	}
+}
