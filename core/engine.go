@@ -58,9 +58,6 @@ type vector struct{ backend *simd.Backend }
 func (vector) Name() string { return "simd" }
 
 func (v vector) Hash(job *Job) error {
-	if job.Suite != SHA256 {
-		return portable{}.Hash(job)
-	}
 	if err := job.Check(); err != nil {
 		return err
 	}

@@ -8,14 +8,28 @@ import (
 	"github.com/poslo-log/poslo/core/internal/suite"
 )
 
-// backends lists what this processor can run, fastest first.
+// backends lists what this processor can run, fastest first. Package cpu obeys
+// GODEBUG, so cpu.avx512f=off there selects the SHA extensions.
 var backends = detect()
 
-func detect() []*Backend {
-	if !cpu.X86.HasAVX512F || !cpu.X86.HasAVX512BW || !cpu.X86.HasAVX512VL {
+func detect() (found []*Backend) {
+	x := &cpu.X86
+	if !x.HasAVX2 || !x.HasAES {
 		return nil
 	}
-	b := &Backend{name: "avx512", epochs: &epochsAVX512}
-	b.suites[suite.SHA256] = &recordsAVX512
-	return []*Backend{b}
+	add := func(name string, records, epochs, aes *hashing) {
+		b := &Backend{name: name, epochs: epochs}
+		b.suites[suite.SHA256], b.suites[suite.AES], b.suites[suite.AddQ] = records, aes, addQ(aes)
+		found = append(found, b)
+	}
+	if x.HasAVX512F && x.HasAVX512BW && x.HasAVX512VL {
+		if x.HasAVX512VAES {
+			add("avx512+vaes", &recordsAVX512, &epochsAVX512, &recordsVAES)
+		}
+		add("avx512+aesni", &recordsAVX512, &epochsAVX512, &recordsAESNI)
+	}
+	if hasSHANI() {
+		add("shani+aesni", &recordsSHANI, &epochsSHANI, &recordsAESNI)
+	}
+	return found
 }

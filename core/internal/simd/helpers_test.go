@@ -16,7 +16,7 @@ func eachBackend(t *testing.T, test func(*testing.T, *Backend, *generator)) {
 		t.Skip("no back end for this processor or build")
 	}
 	for _, b := range backends {
-		for id := suite.SHA256; id <= suite.SHA256; id++ {
+		for id := suite.SHA256; id <= suite.AddQ; id++ {
 			t.Run(b.name+"/"+suiteNames[id], func(t *testing.T) { test(t, b, newGenerator(id)) })
 		}
 	}

@@ -20,3 +20,38 @@ func seedsAVX512(ms []message, data []byte, start *[8]uint32)
 //
 //go:noescape
 func hashAVX512(ms []message, data []byte, out [][32]byte, start *[8]uint32, suffix uint32)
+
+// hasSHANI reads CPUID leaf 7, which every processor with AVX2 has. Package cpu
+// does not report the SHA extensions.
+func hasSHANI() bool
+
+// seedsSHANI is seedsAVX512 on the SHA extensions.
+//
+//go:noescape
+func seedsSHANI(ms []message, data []byte, start *[32]byte)
+
+// pairSHANI is the pairKernel of SHA-256.
+//
+//go:noescape
+func pairSHANI(state *[2][32]byte, a, b *byte, n int)
+
+// seedsVAES runs the MMO PRF over whole groups, and prefetches their data.
+//
+//go:noescape
+func seedsVAES(ms []message, data []byte)
+
+// hashVAES digests whole groups of records with MDC-2. The state start has
+// absorbed one block.
+//
+//go:noescape
+func hashVAES(ms []message, data []byte, out [][32]byte, start *[32]byte)
+
+// seedsAESNI is seedsVAES on 128-bit registers.
+//
+//go:noescape
+func seedsAESNI(ms []message, data []byte)
+
+// pairAESNI is the pairKernel of MDC-2.
+//
+//go:noescape
+func pairAESNI(state *[2][32]byte, a, b *byte, n int)

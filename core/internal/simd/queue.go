@@ -68,6 +68,7 @@ type queue struct {
 	out  [][32]byte
 
 	plain *suite.Hasher // SHA-256 of one message at a time
+	pairs pairScratch
 }
 
 // open starts to hash parts of data into out.
@@ -149,7 +150,7 @@ func (q *queue) close() {
 // pays reports whether a group, whose first message is the longest, keeps
 // enough lanes busy to beat hashing its messages one by one.
 func (q *queue) pays(group []message) bool {
-	if group[0].size > maxLaneSize {
+	if len(group) == 1 || group[0].size > maxLaneSize {
 		return false
 	}
 	blocks := func(m *message) uint32 { return (m.size+q.slack)>>q.shift + 1 }

@@ -43,6 +43,32 @@ var epochsAVX512 = hashing{
 	alone: epochAlone,
 }
 
+var (
+	initialDigest = asDigest(initialState)
+	recordPairs   = pairing{kernel: pairSHANI, start: asDigest(recordState), block: 64, suffix: 16}
+	epochPairs    = pairing{kernel: pairSHANI, start: asDigest(epochState), block: 64}
+)
+
+func asDigest(state [8]uint32) (digest [32]byte) {
+	for i, word := range state {
+		binary.BigEndian.PutUint32(digest[4*i:], word)
+	}
+	return digest
+}
+
+var recordsSHANI = hashing{
+	shift: 6, slack: 16 + 8, width: 2, breakEven: 1,
+	seeds: func(q *queue, ms []message) { seedsSHANI(ms, q.data, &initialDigest) },
+	hash:  recordPairs.hash,
+	alone: recordAlone,
+}
+
+var epochsSHANI = hashing{
+	shift: 6, slack: 8, width: 2, breakEven: 1,
+	hash:  epochPairs.hash,
+	alone: epochAlone,
+}
+
 // A lone chain goes to crypto/sha256, which has the best single-stream code
 // for the processor and yields to the scheduler.
 func recordAlone(q *queue, m *message) { q.out[m.out] = q.plain.Record(q.bytes(m), m.seed) }

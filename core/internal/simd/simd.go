@@ -9,6 +9,9 @@
 package simd
 
 //go:generate go run -C gen . -out ../avx512_amd64.s avx512
+//go:generate go run -C gen . -out ../shani_amd64.s shani
+//go:generate go run -C gen . -out ../vaes_amd64.s vaes
+//go:generate go run -C gen . -out ../aesni_amd64.s aesni
 
 import (
 	"slices"

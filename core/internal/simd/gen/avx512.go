@@ -48,7 +48,7 @@ func seedsAVX512(k, swapBytes Mem) {
 	swap := p.get()
 	VBROADCASTI32X4(swapBytes, swap)
 	eachBatch(lanes, func(ms Register) {
-		prefetch(ms, data)
+		prefetch(ms, data, lanes)
 
 		Comment("The block is label || seed || index: their words, moved right by a byte.")
 		seed := p.transposeWords(p.loadHalves(ms, evenQuarters))

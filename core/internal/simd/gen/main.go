@@ -33,6 +33,9 @@ func main() {
 	flag.Parse()
 	write, ok := map[string]func(){
 		"avx512": avx512,
+		"shani":  shaNI,
+		"vaes":   vaes,
+		"aesni":  aesNI,
 	}[flag.Arg(0)]
 	if !ok {
 		log.Fatalf("no kernels are named %q", flag.Arg(0))
@@ -82,10 +85,24 @@ func eachBatch(n int, body func(ms Register)) {
 	JGE(LabelRef("batch"))
 }
 
-// prefetch asks for the first lines of a group's records, which then arrive
+// pairSignature is that of simd's pairKernel.
+const pairSignature = "func(state *[2][32]byte, a, b *byte, n int)"
+
+// eachBlock repeats body over the blocks of a pairKernel's two inputs.
+func eachBlock(size int, body func(blocks [2]Mem)) {
+	a, b, left := Load(Param("a"), GP64()), Load(Param("b"), GP64()), Load(Param("n"), GP64())
+	Label("block")
+	body([2]Mem{{Base: a}, {Base: b}})
+	ADDQ(U8(size), a)
+	ADDQ(U8(size), b)
+	SUBQ(U8(size), left)
+	JG(LabelRef("block"))
+}
+
+// prefetch asks for the first lines of n records, which then arrive
 // while the PRF runs. A prefetch neither faults nor reads.
-func prefetch(ms, data Register) {
-	for i := range lanes {
+func prefetch(ms, data Register, n int) {
+	for i := range n {
 		start := GP64()
 		MOVL(field(ms, i, offStart), start.As32())
 		for line := range 3 {
