@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -13,10 +12,7 @@ import (
 	"strings"
 )
 
-const (
-	copySize   = 256 << 10
-	tempSuffix = ".tmp"
-)
+const tempSuffix = ".tmp"
 
 // Put writes a hidden temporary file and renames it without replacing.
 func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader) error {
@@ -94,22 +90,17 @@ func (d *dirStore) compare(ctx context.Context, path string, data *io.SectionRea
 	if err != nil {
 		return err
 	}
-	conflict := fmt.Errorf("%s: %w", path, ErrConflict)
-	if size != data.Size() {
-		return conflict
-	}
-	stored := make([]byte, min(size, copySize))
-	return eachBlock(ctx, data, func(block []byte, offset int64) error {
-		n, err := f.ReadAt(stored[:len(block)], offset)
-		d.bytesRead.Add(int64(n))
-		if n < len(block) {
+	same := size == data.Size()
+	if same {
+		d.bytesRead.Add(size)
+		if same, err = sameBytes(ctx, io.NewSectionReader(f, 0, size), data); err != nil {
 			return fmt.Errorf("compare %s: %w", path, err)
 		}
-		if !bytes.Equal(stored[:n], block) {
-			return conflict
-		}
-		return nil
-	})
+	}
+	if !same {
+		return fmt.Errorf("%s: %w", path, ErrConflict)
+	}
+	return nil
 }
 
 // sweep removes what a crashed Put of the same name left behind. The temporary
@@ -133,23 +124,4 @@ func (d *dirStore) sweep(folder, tempPrefix string) {
 	d.leftovers[folder] = slices.DeleteFunc(temps, func(name string) bool {
 		return strings.HasPrefix(name, tempPrefix) && d.fsys.Remove(filepath.Join(folder, name)) == nil
 	})
-}
-
-// eachBlock passes all of data to use, whatever its read position. A source
-// that is shorter than it claims is an error.
-func eachBlock(ctx context.Context, data *io.SectionReader, use func(block []byte, offset int64) error) error {
-	buf := make([]byte, min(data.Size(), copySize))
-	for offset := int64(0); offset < data.Size(); offset += copySize {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		block := buf[:min(data.Size()-offset, copySize)]
-		if n, err := data.ReadAt(block, offset); n < len(block) {
-			return fmt.Errorf("read the data to store, at byte %d of %d: %w", offset+int64(n), data.Size(), err)
-		}
-		if err := use(block, offset); err != nil {
-			return err
-		}
-	}
-	return nil
 }
