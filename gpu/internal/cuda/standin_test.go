@@ -1,0 +1,13 @@
+package cuda_test
+
+import (
+	"testing"
+
+	"github.com/poslo-log/poslo/gpu/internal/cuda"
+	"github.com/poslo-log/poslo/gpu/internal/standin"
+)
+
+// This is outside the package because standin imports it.
+func TestStandInEnforcesTheRules(t *testing.T) {
+	cuda.CheckRules(t, standin.Must(t, standin.Driver))
+}
