@@ -8,10 +8,10 @@ import "testing"
 // compression for one 64-byte block of one lane, with the words in place.
 func BenchmarkKernel(b *testing.B) {
 	const n = 256
-	var state [8][lanes]uint32
-	var block [16][lanes]uint32
+	var state [2][8][lanes]uint32
+	var block [16][2][lanes]uint32
 	for b.Loop() {
 		compressAVX512(&state, &block, n)
 	}
-	b.ReportMetric(float64(b.Elapsed())/float64(b.N*n*lanes), "ns/block")
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N*n*2*lanes), "ns/block")
 }

@@ -2,24 +2,34 @@
 
 package simd
 
-// compressAVX512 absorbs the same block n times, n > 0. Both arguments are
-// indexed by word and then by lane. It is the yardstick for the other kernels:
-// their rounds with nothing around them.
+// compressAVX512 absorbs the same block n times, n > 0, in two groups. The state
+// is indexed by group, word and lane; the block by word, group and lane. It is
+// the yardstick for the other kernels: their rounds with nothing around them.
 //
 //go:noescape
-func compressAVX512(state *[8][lanes]uint32, block *[16][lanes]uint32, n int)
+func compressAVX512(state *[2][8][lanes]uint32, block *[16][2][lanes]uint32, n int)
 
-// seedsAVX512 runs the SHA-256 PRF over whole groups, from the initial state
+// seedsAVX512x1 runs the SHA-256 PRF over whole groups, from the initial state
 // start, and prefetches their data.
 //
 //go:noescape
-func seedsAVX512(ms []message, data []byte, start *[8]uint32)
+func seedsAVX512x1(ms []message, data []byte, start *[8]uint32)
 
-// hashAVX512 digests whole groups. The state start has absorbed one block, and
-// suffix bytes of each message's suffix come before its end marker.
+// hashAVX512x1 digests whole groups. The state start has absorbed one block,
+// and suffix bytes of each message's suffix come before its end marker.
 //
 //go:noescape
-func hashAVX512(ms []message, data []byte, out [][32]byte, start *[8]uint32, suffix uint32)
+func hashAVX512x1(ms []message, data []byte, out [][32]byte, start *[8]uint32, suffix uint32)
+
+// seedsAVX512x2 is seedsAVX512x1 for pairs of groups, which it interleaves.
+//
+//go:noescape
+func seedsAVX512x2(ms []message, data []byte, start *[8]uint32)
+
+// hashAVX512x2 is hashAVX512x1 for pairs of groups, which it interleaves.
+//
+//go:noescape
+func hashAVX512x2(ms []message, data []byte, out [][32]byte, start *[8]uint32, suffix uint32)
 
 // hasSHANI reads CPUID leaf 7, which every processor with AVX2 has. Package cpu
 // does not report the SHA extensions.

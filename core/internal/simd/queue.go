@@ -12,11 +12,11 @@ const (
 	endMarker = 0x80 // the first byte of padding
 
 	// maxLaneSize is the longest message that a kernel call takes. Go cannot
-	// preempt assembly, and a group of these takes about a millisecond.
-	maxLaneSize = 256 << 10
+	// preempt assembly, and a call on these takes a millisecond at most.
+	maxLaneSize = 128 << 10
 
-	classes = 128 // of length; longer messages are sorted instead
-	depth   = 2 * lanes
+	classes = 128       // of length; longer messages are sorted instead
+	depth   = 2 * lanes // messages that fill a class
 )
 
 // message is one input of a hash: size bytes of data, then a suffix. The layout
@@ -60,7 +60,7 @@ func class(size, shift, slack uint32) uint32 {
 // queue collects messages by class, and hashes a class when it fills.
 type queue struct {
 	waiting [classes][depth]message
-	counts  [classes]uint8
+	counts  [classes]uint32
 	rest    []message // those too long for a class, and at the close all others
 
 	*hashing
@@ -88,24 +88,34 @@ func (q *queue) add(m message) {
 	}
 }
 
-// addRecords adds the records of one epoch, whose digests start at out. It is
-// add in a loop, written out because it is all the Go that runs per record.
+// addRecords adds the records of one epoch, whose digests start at out.
 func (q *queue) addRecords(seed *[16]byte, offsets []uint32, out uint32) {
-	shift, slack, start := q.shift, q.slack, offsets[0]
-	for j, end := range offsets[1:] {
-		size := end - start
-		if c := class(size, shift, slack); c < classes {
-			n := q.counts[c]
-			m := &q.waiting[c][n%depth]
-			m.seed, m.index, m.start, m.size, m.out = *seed, uint32(j), start, size, out+uint32(j)
-			if q.counts[c] = n + 1; n == depth-1 {
-				q.flush(c)
-			}
-		} else {
-			q.rest = append(q.rest, message{*seed, uint32(j), start, size, out + uint32(j)})
-		}
-		start = end
+	for j := q.fill(seed, offsets, out, 0); j < len(offsets)-1; j = q.fill(seed, offsets, out, j+1) {
+		q.add(message{*seed, uint32(j), offsets[j], offsets[j+1] - offsets[j], out + uint32(j)})
 	}
+}
+
+// fill adds records from j on, and returns the first that is too long for a
+// class or would fill one. It is all the Go that runs for most records, and it
+// makes no call so that its variables stay in registers.
+func (q *queue) fill(seed *[16]byte, offsets []uint32, out uint32, j int) int {
+	shift, slack := q.shift, q.slack
+	for ; uint(j) < uint(len(offsets)) && uint(j+1) < uint(len(offsets)); j++ {
+		start := offsets[j]
+		size := offsets[j+1] - start
+		c := class(size, shift, slack)
+		if c >= classes {
+			break
+		}
+		n := q.counts[c]
+		if n >= depth-1 {
+			break
+		}
+		q.counts[c] = n + 1
+		m := &q.waiting[c][n]
+		m.seed, m.index, m.start, m.size, m.out = *seed, uint32(j), start, size, out+uint32(j)
+	}
+	return j
 }
 
 func (q *queue) flush(c uint32) {
@@ -127,39 +137,49 @@ func (q *queue) close() {
 	}
 	ms := slices.Grow(q.rest, lanes) // kernels take whole groups
 	q.rest = ms[:0]
-	for i := 0; q.seeds != nil && i < len(ms); i += lanes {
-		q.seeds(q, ms[i:i+lanes])
+	for i := 0; q.seeds != nil && i < len(ms); i += 2 * lanes {
+		q.seeds(q, ms[i:roundUp(min(i+2*lanes, len(ms)), lanes)])
 	}
 	for len(ms) > 0 {
-		n := min(len(ms), q.width)
-		if !q.pays(ms[:n]) {
+		n := q.together(ms)
+		if n == 0 {
 			q.alone(q, &ms[0])
 			ms = ms[1:]
 			continue
 		}
-		group := ms[:q.width]
-		for i := n; i < len(group); i++ {
-			group[i] = group[n-1] // a spare lane repeats a neighbour's work
+		call := ms[:roundUp(n, q.width)]
+		for i := n; i < len(call); i++ {
+			call[i] = call[n-1] // a spare lane repeats a neighbour's work
 		}
-		q.hash(q, group)
+		q.hash(q, call)
 		ms = ms[n:]
 	}
 	q.open(nil, nil, nil)
 }
 
-// pays reports whether a group, whose first message is the longest, keeps
-// enough lanes busy to beat hashing its messages one by one.
-func (q *queue) pays(group []message) bool {
-	if len(group) == 1 || group[0].size > maxLaneSize {
-		return false
+// together returns how many of ms, which start with the longest, should share
+// a call. It adds a kernel's width at a time, while that many keep enough lanes
+// busy to beat hashing them alone, and are half as long as the first.
+func (q *queue) together(ms []message) (n int) {
+	if len(ms) == 1 || ms[0].size > maxLaneSize {
+		return 0
 	}
-	blocks := func(m *message) uint32 { return (m.size+q.slack)>>q.shift + 1 }
-	var total uint32
-	for i := range group {
-		total += blocks(&group[i])
+	blocks := func(i int) uint32 { return (ms[i].size+q.slack)>>(q.shift&31) + 1 }
+	for n < min(len(ms), 2*lanes) && 2*blocks(n) > blocks(0) {
+		end, total := min(n+q.width, len(ms)), uint32(0)
+		for i := n; i < end; i++ {
+			total += blocks(i)
+		}
+		if total < q.breakEven*blocks(n) {
+			break
+		}
+		n = end
 	}
-	return total >= q.breakEven*blocks(&group[0])
+	return n
 }
+
+// roundUp rounds n up to a multiple of a power of two.
+func roundUp(n, to int) int { return (n + to - 1) & -to }
 
 // bytes returns the part of the data that m covers.
 func (q *queue) bytes(m *message) []byte { return q.data[m.start:][:m.size] }

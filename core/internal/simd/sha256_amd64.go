@@ -30,16 +30,32 @@ func stateAfter(blocks []byte) (state [8]uint32) {
 	return state
 }
 
+func seedsAVX512(q *queue, ms []message) {
+	if len(ms)%(2*lanes) == 0 {
+		seedsAVX512x2(ms, q.data, &initialState)
+	} else {
+		seedsAVX512x1(ms, q.data, &initialState)
+	}
+}
+
+func hashAVX512(q *queue, ms []message, start *[8]uint32, suffix uint32) {
+	if len(ms)%(2*lanes) == 0 {
+		hashAVX512x2(ms, q.data, q.out, start, suffix)
+	} else {
+		hashAVX512x1(ms, q.data, q.out, start, suffix)
+	}
+}
+
 var recordsAVX512 = hashing{
 	shift: 6, slack: 16 + 8, width: lanes, breakEven: 3,
-	seeds: func(q *queue, ms []message) { seedsAVX512(ms, q.data, &initialState) },
-	hash:  func(q *queue, ms []message) { hashAVX512(ms, q.data, q.out, &recordState, 16) },
+	seeds: seedsAVX512,
+	hash:  func(q *queue, ms []message) { hashAVX512(q, ms, &recordState, 16) },
 	alone: recordAlone,
 }
 
 var epochsAVX512 = hashing{
 	shift: 6, slack: 8, width: lanes, breakEven: 3,
-	hash:  func(q *queue, ms []message) { hashAVX512(ms, q.data, q.out, &epochState, 0) },
+	hash:  func(q *queue, ms []message) { hashAVX512(q, ms, &epochState, 0) },
 	alone: epochAlone,
 }
 

@@ -49,11 +49,11 @@ func Best() *Backend {
 	return backends[0]
 }
 
-// A pass ends once it has passRecords records in a multiple of 16 epochs, which
+// A pass ends once it has passRecords records in a multiple of 32 epochs, which
 // fills the lanes and keeps the digests in cache, or at maxPassRecords, which
 // bounds the scratch at 2 MiB and one epoch's digests.
 const (
-	passRecords    = 4096
+	passRecords    = 8192
 	maxPassRecords = 1 << 16
 )
 
@@ -91,7 +91,7 @@ func (b *Backend) Hash(job *Job) {
 func passEnd(epochs []uint32, from int) int {
 	to := from + 1
 	for ; to < len(epochs)-1; to++ {
-		if n := epochs[to] - epochs[from]; n >= maxPassRecords || n >= passRecords && (to-from)%lanes == 0 {
+		if n := epochs[to] - epochs[from]; n >= maxPassRecords || n >= passRecords && (to-from)%(2*lanes) == 0 {
 			break
 		}
 	}

@@ -11,7 +11,7 @@ import (
 func TestEveryLength(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
 		for size := 0; size <= 300 && !t.Failed(); size++ {
-			check(t, b, g.job([]int{depth + 1}, fixed(size))) // full lanes, and one alone
+			check(t, b, g.job([]int{depth + lanes + 1}, fixed(size))) // two groups, one group, one alone
 		}
 	})
 }
@@ -64,7 +64,7 @@ func TestSlicedBatch(t *testing.T) {
 
 func TestSeveralPasses(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
-		job := g.job(slices.Repeat([]int{passRecords / lanes}, 2*lanes+4), func(int) int { return g.IntN(70) })
+		job := g.job(slices.Repeat([]int{passRecords / 32}, 2*32+4), func(int) int { return g.IntN(70) })
 		job.Epochs, job.Seeds = job.Epochs[1:], job.Seeds[1:]
 		check(t, b, job)
 	})

@@ -8,9 +8,9 @@ import (
 
 // Truth tables for VPTERNLOGD, whose destination is the first input.
 const (
-	xor3     = U8(0x96)
-	choose   = U8(0xca)
-	majority = U8(0xe8)
+	xor3           = U8(0x96)
+	majority       = U8(0xe8)
+	chooseBySecond = U8(0xb8) // the third where the second is set, else the first
 )
 
 // pool hands out vector registers. avo's own allocator cannot keep 30 of them
