@@ -23,7 +23,7 @@ type dirStore struct {
 	requests, bytesRead atomic.Int64
 
 	mu        sync.Mutex
-	leftovers map[string][]string // by folder: temporary files seen before the first Put there
+	leftovers map[string][]string // by folder: temporary files seen at the first Put there
 }
 
 // NewDir returns the archive in a directory. Each call of List, Read or Put

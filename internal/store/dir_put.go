@@ -31,8 +31,6 @@ func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader)
 	if err := d.fsys.MkdirAll(folder, 0o755); err != nil {
 		return err
 	}
-	d.sweep(folder, tempPrefix)
-
 	err := d.compare(ctx, target, data)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = d.create(ctx, target, filepath.Join(folder, tempPrefix+rand.Text()+tempSuffix), data)
@@ -40,6 +38,8 @@ func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader)
 	if err != nil {
 		return err
 	}
+	// A writer that still races for this name finds the object instead.
+	d.sweep(folder, tempPrefix)
 	// This is due for a file that was there too: its writer may have died first.
 	return d.fsys.SyncDir(folder)
 }
