@@ -1,0 +1,123 @@
+package distill
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/guard"
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/pace"
+)
+
+const (
+	// stopWait is how long a stop waits for the archive.
+	stopWait = 3 * time.Second
+	// trustEvery is how often the trust is read again.
+	trustEvery = 5 * time.Second
+)
+
+// Policy is how a Service treats a pipeline's records.
+type Policy struct {
+	TrustPath    string // read again as it changes; optional
+	ChunkAge     time.Duration
+	PassWhenFull bool // hand records on unarchived, and do not wait for room
+	DropInvalid  bool
+	DropUnsigned bool
+	MaxDepth     int // the deepest event that the host can read
+}
+
+// Counts are a Service's counters.
+type Counts struct {
+	// Records, whether or not they were then dropped:
+	Valid, Invalid, Unsigned atomic.Int64
+	// Unarchived is the frames that were passed on with no room in the spool.
+	Unarchived atomic.Int64
+	// Withheld is the records that were not handed on, past maxOutput.
+	Withheld atomic.Int64
+	// Failures is the background attempts that failed: a chunk, an upload, the trust.
+	Failures atomic.Int64
+}
+
+// Service runs a distiller inside a pipeline: Filter takes the frames, and
+// chunks close and upload in the background.
+type Service struct {
+	*Distiller
+	Counts Counts
+
+	policy           Policy
+	live             context.Context
+	stop             context.CancelFunc
+	running          sync.WaitGroup
+	toBuild, toStore pace.Signal
+	decoders         sync.Pool
+	noise            struct{ invalid, quota, full, withheld pace.Limit }
+}
+
+// Serve starts the service, which then owns the distiller.
+func Serve(d *Distiller, policy Policy) *Service {
+	s := &Service{Distiller: d, policy: policy, toBuild: pace.NewSignal(), toStore: pace.NewSignal()}
+	s.live, s.stop = context.WithCancel(context.Background())
+	s.running.Go(func() {
+		s.work("cannot write a chunk; its frames wait in the spool", s.toBuild, min(policy.ChunkAge/4, time.Second), func() error {
+			if !s.CloseChunk(policy.ChunkAge) {
+				return nil
+			}
+			defer s.toStore.Raise()
+			return s.Build()
+		})
+	})
+	s.running.Go(func() {
+		s.work("cannot reach the archive; chunks wait in the spool", s.toStore, time.Minute, func() error { return s.Upload(s.live) })
+	})
+	if policy.TrustPath != "" {
+		s.running.Go(func() { s.work("cannot read the trust; keeping the last good one", nil, trustEvery, s.reloadTrust) })
+	}
+	return s
+}
+
+// work does a job at once, when woken, and at every interval, until the stop.
+func (s *Service) work(failure string, wake pace.Signal, every time.Duration, job func() error) {
+	tick := time.NewTicker(max(every, time.Millisecond))
+	defer tick.Stop()
+	backoff, noise := pace.Backoff{Max: 10 * time.Second}, pace.Limit{}
+	for s.live.Err() == nil {
+		if err := guard.Do(job); err != nil && s.live.Err() == nil {
+			if s.Counts.Failures.Add(1); noise.Allow() {
+				s.cfg.Log.Error(failure, "cause", err)
+			}
+			backoff.Wait(s.live)
+			continue
+		}
+		backoff.Reset()
+		select {
+		case <-wake:
+		case <-tick.C:
+		case <-s.live.Done():
+		}
+	}
+}
+
+func (s *Service) reloadTrust() error {
+	trust, err := identity.LoadTrust(s.policy.TrustPath)
+	if err == nil && s.trust.Swap(trust).Digest() != trust.Digest() {
+		s.cfg.Log.Info("the trust has changed", "keys", len(trust.Keys()))
+	}
+	return err
+}
+
+// Stop closes the open chunk, and archives for a moment longer. What is left
+// stays in the spool for the next start. No call of Filter may follow.
+func (s *Service) Stop() error {
+	s.stop()
+	s.running.Wait()
+	ctx, cancel := context.WithTimeout(context.Background(), stopWait)
+	defer cancel()
+	s.CloseChunk(0)
+	if err := guard.Do(func() error { return s.Flush(ctx) }); err != nil {
+		s.cfg.Log.Warn("stopping with chunks in the spool; the next start archives them", "cause", err)
+	}
+	return errors.Join(s.Close(), s.cfg.Archive.Close())
+}

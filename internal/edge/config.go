@@ -1,0 +1,77 @@
+// Package edge is the signer's role: it signs a stream's records into frames,
+// keeps them in the outbox, and delivers them.
+package edge
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/disk"
+	"github.com/poslo-log/poslo/internal/identity"
+)
+
+// Defaults and limits of a Config.
+const (
+	DefaultEpochSize   = 256
+	MaxEpochSize       = 1 << 16
+	DefaultOutboxLimit = 256_000_000
+	DefaultHeartbeat   = time.Minute
+
+	defaultSeriesEpochs = 4096
+)
+
+// Config describes a signer. Key, Dir and Log are required.
+type Config struct {
+	Key *identity.Key
+	Dir string
+	Log *slog.Logger
+	// Source is by default the stream's, and for a new stream the host's name.
+	Source      string
+	Variant     core.Variant
+	Suite       core.Suite
+	BPV         bool
+	EpochSize   int
+	OutboxLimit int64
+
+	// For tests:
+	SeriesEpochs int
+	FS           disk.FS
+	Now          func() time.Time
+}
+
+func (c Config) withDefaults() Config {
+	c.Variant, c.Suite = cmp.Or(c.Variant, core.Coarse), cmp.Or(c.Suite, core.SHA256)
+	c.EpochSize, c.SeriesEpochs = cmp.Or(c.EpochSize, DefaultEpochSize), cmp.Or(c.SeriesEpochs, defaultSeriesEpochs)
+	c.OutboxLimit, c.FS = cmp.Or(c.OutboxLimit, DefaultOutboxLimit), cmp.Or(c.FS, disk.OS)
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	return c
+}
+
+// ParseVariant reads a variant's name in any letter case.
+func ParseVariant(name string) (core.Variant, error) {
+	for _, v := range []core.Variant{core.Coarse, core.Fine} {
+		if strings.EqualFold(name, v.String()) {
+			return v, nil
+		}
+	}
+	return 0, fmt.Errorf("%q is neither coarse nor fine", name)
+}
+
+// ParseSuite reads the name of a suite that can sign events.
+func ParseSuite(name string) (core.Suite, error) {
+	for _, s := range []core.Suite{core.SHA256, core.AES} {
+		if strings.EqualFold(name, s.String()) {
+			return s, nil
+		}
+	}
+	if strings.EqualFold(name, core.AddQ.String()) {
+		return 0, fmt.Errorf("%q takes records of at most 30 bytes, so only the library offers it: use sha256 or aes", name)
+	}
+	return 0, fmt.Errorf("%q is neither sha256 nor aes", name)
+}

@@ -1,0 +1,185 @@
+// Package event reads Fluent Bit's events where they lie, as MessagePack. What
+// is signed is never decoded and encoded again.
+//
+// An event is [[time, metadata], body], or [time, body] from old senders.
+package event
+
+import (
+	"bytes"
+	"encoding/binary"
+	"iter"
+	"math"
+	"time"
+
+	"github.com/tinylib/msgp/msgp"
+)
+
+const (
+	// MaxSize is the largest record that is signed: 16 MiB, and room for what
+	// Fluent Bit wraps around a line of that length.
+	MaxSize = 16<<20 + 64<<10
+	// MaxDepth is the deepest nesting of an event. Fluent Bit 5.1 reads no
+	// deeper one, and 3.2 none past half of it.
+	MaxDepth = 64
+)
+
+// Kind tells log records from the markers around an OpenTelemetry group.
+type Kind uint8
+
+// The kinds.
+const (
+	Log Kind = iota
+	GroupStart
+	GroupEnd
+)
+
+// Peek returns a record's kind and its time in nanoseconds since 1970, reading
+// no further. A record that does not begin as an event is a Log at time 0.
+func Peek(record []byte) (Kind, int64) {
+	if len(record) >= 12 && binary.BigEndian.Uint32(record) == 0x9292d700 {
+		return eventTime(record[4:])
+	}
+	for range 2 {
+		if size, children := item(record); children == 2 && isArray(record) {
+			record = record[size:]
+		}
+	}
+	kind, nanos, _ := readTime(record)
+	return kind, nanos
+}
+
+func eventTime(b []byte) (Kind, int64) {
+	switch raw := binary.BigEndian.Uint64(b); raw {
+	case 0xffffffff << 32: // -1
+		return GroupStart, 0
+	case 0xfffffffe << 32: // -2
+		return GroupEnd, 0
+	default: // unsigned, so good until 2106
+		return Log, int64(raw>>32)*1e9 + int64(uint32(raw))
+	}
+}
+
+func readTime(b []byte) (kind Kind, nanos int64, ok bool) {
+	const latest = math.MaxInt64 / 1_000_000_000
+	for _, prefix := range [...]string{"\xd7\x00", "\xc7\x08\x00"} {
+		if raw, found := bytes.CutPrefix(b, []byte(prefix)); found && len(raw) >= 8 {
+			kind, nanos = eventTime(raw)
+			return kind, nanos, true
+		}
+	}
+	switch msgp.NextType(b) {
+	case msgp.IntType, msgp.UintType:
+		if seconds, _, err := msgp.ReadUint64Bytes(b); err == nil {
+			return Log, int64(min(seconds, latest)) * 1e9, true
+		}
+	case msgp.Float32Type, msgp.Float64Type:
+		if seconds, _, err := msgp.ReadFloat64Bytes(b); err == nil && seconds >= 0 {
+			return Log, int64(min(seconds, latest) * 1e9), true
+		}
+	}
+	return Log, 0, false
+}
+
+// Event is a well-formed event. Its slices are parts of Raw.
+type Event struct {
+	Raw      []byte
+	Kind     Kind
+	Time     int64
+	Metadata []byte // a map, or nil in the old form
+	Body     []byte // a map, and the end of Raw
+}
+
+// Parse reports whether record is exactly one event that Fluent Bit can read.
+func Parse(record []byte) (e Event, ok bool) {
+	size, children := item(record)
+	if children != 2 || !isArray(record) {
+		return e, false
+	}
+	e.Raw = record
+	head := record[size:]
+	if e.Body, ok = skip(head, MaxDepth-1); !ok {
+		return e, false
+	}
+	if head = head[:len(head)-len(e.Body)]; isArray(head) {
+		size, children = item(head)
+		head, e.Metadata = Cut(head[size:])
+		if children != 2 || !isMap(e.Metadata) {
+			return e, false
+		}
+	}
+	if e.Kind, e.Time, ok = readTime(head); !ok {
+		return e, false
+	}
+	rest, ok := skip(e.Body, MaxDepth-1)
+	return e, ok && len(rest) == 0 && isMap(e.Body)
+}
+
+// Within reports whether the event nests no deeper than depth.
+func (e Event) Within(depth int) bool {
+	if depth >= MaxDepth {
+		return true
+	}
+	_, ok := skip(e.Raw, depth)
+	return ok
+}
+
+// Fields yields the keys and values of the body, as they are encoded.
+func (e Event) Fields() iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		size, _ := item(e.Body)
+		for rest := e.Body[size:]; len(rest) > 0; {
+			var key, value []byte
+			key, rest = Cut(rest)
+			if value, rest = Cut(rest); !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
+func is(key []byte, name string) bool {
+	got, ok := Text(key)
+	return ok && string(got) == name
+}
+
+// Field returns the text of the body's first field of that name.
+func (e Event) Field(name string) ([]byte, bool) {
+	for key, value := range e.Fields() {
+		if is(key, name) {
+			return Text(value)
+		}
+	}
+	return nil, false
+}
+
+// Contains reports whether any string in the body's values, at any depth,
+// holds the text.
+func (e Event) Contains(text []byte) bool {
+	if !bytes.Contains(e.Body, text) {
+		return false
+	}
+	for _, value := range e.Fields() {
+		for len(value) > 0 {
+			size, _ := item(value)
+			if s, ok := Text(value[:size]); ok && bytes.Contains(s, text) {
+				return true
+			}
+			value = value[size:]
+		}
+	}
+	return false
+}
+
+// AppendHead appends all of an event but its body, with no metadata.
+func AppendHead(b []byte, at time.Time) []byte {
+	b = binary.BigEndian.AppendUint32(append(b, 0x92, 0x92, 0xd7, 0), uint32(at.Unix()))
+	return append(binary.BigEndian.AppendUint32(b, uint32(at.Nanosecond())), 0x80)
+}
+
+// AppendLine appends the event {"log": line}.
+func AppendLine(b []byte, at time.Time, line []byte) []byte {
+	return msgp.AppendStringFromBytes(append(AppendHead(b, at), "\x81\xa3log"...), line)
+}
+
+// EndOfGroup is the marker that closes a group.
+var EndOfGroup = append(AppendHead(nil, time.Unix(-2, 0)), 0x80)

@@ -1,0 +1,45 @@
+package outbox
+
+import (
+	"github.com/poslo-log/poslo/internal/series"
+	"github.com/poslo-log/poslo/internal/wire"
+)
+
+// Head is all that a signer needs to continue its stream. It holds no secret.
+type Head struct {
+	Stream   series.StreamID
+	Source   string
+	Position series.Position
+	Records  uint64 // log records signed so far
+	Time     int64  // of the last epoch
+}
+
+func (h Head) append(b []byte) []byte {
+	b = h.Position.Append(wire.Bytes(append(b, h.Stream[:]...), h.Source))
+	return wire.U64(wire.U64(b, h.Records), h.Time)
+}
+
+func readHead(r *wire.Reader) (h Head) {
+	r.Fill(h.Stream[:])
+	h.Source, h.Position, h.Records, h.Time = string(r.Bytes()), series.ReadPosition(r), r.Counter(), r.Time()
+	return h
+}
+
+// Item is a frame that waits for delivery.
+type Item struct {
+	Tag   string
+	Frame []byte
+}
+
+// parseEntry reads a journal entry: the head after a frame, its tag, and the frame.
+func parseEntry(payload []byte) (Head, Item, error) {
+	r := wire.NewReader(payload)
+	head, item := readHead(r), Item{string(r.Bytes()), r.Rest()}
+	return head, item, r.Finish("outbox entry")
+}
+
+// cursor is the place of the first frame that is not acknowledged.
+type cursor struct {
+	file   uint64
+	offset int64
+}

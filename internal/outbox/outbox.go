@@ -1,0 +1,247 @@
+// Package outbox keeps a signer's frames on disk until they are acknowledged,
+// and with them the head of its stream.
+//
+// Each entry holds the head that follows its frame, so one sync makes both
+// durable. The state file holds a head too, for when the entries are gone.
+package outbox
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/disk"
+	"github.com/poslo-log/poslo/internal/journal"
+	"github.com/poslo-log/poslo/internal/wire"
+)
+
+const (
+	// fileSize is where a journal ends and the next begins.
+	fileSize = 8 << 20
+	// saveEvery bounds what is sent again after a crash, and the wear of saving
+	// the cursor.
+	saveEvery = 2 * time.Second
+)
+
+// Outbox is a durable queue of frames. One goroutine may append while another
+// delivers.
+type Outbox struct {
+	dir  journal.Dir
+	lock io.Closer
+
+	mu     sync.Mutex
+	head   Head
+	files  []*journal.File // from the cursor's on; the last is appended to
+	cursor cursor
+	next   int64 // where the cursor goes when the frame at it is acknowledged
+	saved  time.Time
+}
+
+// Open claims a state folder, and recovers its stream or starts one.
+func Open(fsys disk.FS, path string, log *slog.Logger) (*Outbox, error) {
+	o := &Outbox{dir: journal.Dir{FS: fsys, Path: path, Kind: wire.Outbox, Log: log}}
+	var err error
+	if o.lock, err = o.dir.Claim(); err != nil {
+		return nil, err
+	}
+	if err := o.recover(); err != nil {
+		return nil, errors.Join(err, o.release())
+	}
+	return o, nil
+}
+
+func (o *Outbox) recover() error {
+	o.cursor.offset = journal.Start
+	found, err := o.dir.LoadState(wire.Stream, func(r *wire.Reader) {
+		o.head, o.cursor = readHead(r), cursor{r.Counter(), int64(r.Counter())}
+	})
+	if err != nil {
+		return err
+	}
+	ids, err := o.dir.List()
+	if err != nil {
+		return err
+	}
+	for _, id := range ids {
+		f, err := o.dir.Open(id)
+		if err != nil {
+			return err
+		}
+		if id >= o.cursor.file {
+			o.files = append(o.files, f)
+		} else if err := f.Remove(); err != nil {
+			return err
+		}
+	}
+	if err := o.recoverHead(); err != nil {
+		return err
+	}
+	if o.head.Stream == (Head{}).Stream {
+		rand.Read(o.head.Stream[:])
+	}
+	// A cursor that points past the files would later skip new frames.
+	was := o.cursor
+	if len(o.files) == 0 {
+		o.cursor.offset = journal.Start
+	} else if first := o.files[0]; first.ID != o.cursor.file {
+		o.cursor = cursor{first.ID, journal.Start}
+	} else {
+		o.cursor.offset = max(min(o.cursor.offset, first.Size()), journal.Start)
+	}
+	if !found || o.cursor.offset < was.offset && o.cursor.file == was.file {
+		return o.save()
+	}
+	return nil
+}
+
+// recoverHead finds the last entry. The files before its own were whole when
+// the next one began, so they need no reading.
+func (o *Outbox) recoverHead() error {
+	found := false
+	for i := len(o.files) - 1; i >= 0 && !found; i-- {
+		err := o.files[i].Recover(func(e journal.Entry) error {
+			head, _, err := parseEntry(e.Payload)
+			if found = true; err == nil && head.Position.Epochs > o.head.Position.Epochs {
+				o.head = head
+			}
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("recovering the outbox in %s: %w", o.dir.Path, err)
+		}
+	}
+	return nil
+}
+
+func (o *Outbox) save() error {
+	o.saved = time.Now()
+	return o.dir.SaveState(wire.Stream, wire.U64(wire.U64(o.head.append(nil), o.cursor.file), o.cursor.offset))
+}
+
+// Head returns the head after the last frame that was synced.
+func (o *Outbox) Head() Head {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.head
+}
+
+// Pending returns how many bytes wait for delivery.
+func (o *Outbox) Pending() (bytes int64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, f := range o.files {
+		bytes += f.Size() - journal.Start
+	}
+	return bytes - (o.cursor.offset - journal.Start)
+}
+
+// Append durably adds a frame, and the head that follows it. After an error the
+// head stays where it was, and the frame is never delivered by this process.
+func (o *Outbox) Append(head Head, item Item) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	f, err := o.writable()
+	if err != nil {
+		return err
+	}
+	if _, err := f.Append(wire.Bytes(head.append(nil), item.Tag), item.Frame); err != nil {
+		return err
+	}
+	o.head = head
+	return nil
+}
+
+func (o *Outbox) writable() (*journal.File, error) {
+	id := o.cursor.file
+	if len(o.files) > 0 {
+		last := o.files[len(o.files)-1]
+		if err := last.Repair(); err != nil || last.Size() < fileSize {
+			return last, err
+		}
+		id = last.ID + 1
+	}
+	f, err := o.dir.Create(id)
+	if err == nil {
+		o.files = append(o.files, f)
+	}
+	return f, err
+}
+
+// Peek returns the oldest frame that is not acknowledged, if there is one.
+func (o *Outbox) Peek() (item Item, ok bool, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for len(o.files) > 0 {
+		e, err := o.files[0].Next(o.cursor.offset)
+		if err != nil {
+			return item, false, err
+		}
+		if o.cursor.offset, o.next = e.Offset, e.End; e.Payload != nil {
+			_, item, err = parseEntry(e.Payload)
+			return item, err == nil, err
+		}
+		if len(o.files) == 1 {
+			break
+		}
+		if err := o.dropFirst(); err != nil {
+			return item, false, err
+		}
+	}
+	return item, false, nil
+}
+
+// dropFirst deletes a journal that is all acknowledged, once the head is safe
+// elsewhere: in the state file or, so that a full disk can drain, in a later entry.
+func (o *Outbox) dropFirst() error {
+	first, was := o.files[0], o.cursor
+	if o.cursor = (cursor{first.ID + 1, journal.Start}); len(o.files) > 1 {
+		o.cursor.file = o.files[1].ID
+	}
+	if err := o.save(); err != nil && (len(o.files) == 1 || o.files[1].Size() == journal.Start) {
+		o.cursor = was
+		return err
+	}
+	o.files = o.files[1:]
+	if err := first.Remove(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		o.dir.Log.Warn("cannot delete a delivered file until the next start", "cause", err)
+	}
+	return nil
+}
+
+// Ack drops the frame that Peek returned.
+func (o *Outbox) Ack() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.cursor.offset = o.next; time.Since(o.saved) >= saveEvery {
+		_ = o.save() // at worst, frames are sent again after a crash
+	}
+}
+
+// Close saves the cursor and frees the folder.
+func (o *Outbox) Close() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	var err error
+	if len(o.files) > 0 {
+		err = o.files[len(o.files)-1].Repair()
+	}
+	if err == nil && len(o.files) == 1 && o.cursor.offset == o.files[0].Size() {
+		err = o.dropFirst()
+	} else {
+		err = errors.Join(err, o.save())
+	}
+	return errors.Join(err, o.release())
+}
+
+func (o *Outbox) release() (err error) {
+	for _, f := range o.files {
+		err = errors.Join(err, f.Close())
+	}
+	o.files = nil
+	return errors.Join(err, o.lock.Close())
+}
