@@ -112,6 +112,9 @@ type Job struct {
 // order, and every slice of the right length. An Engine calls it before it
 // touches memory unchecked.
 func (j *Job) Check() error {
+	if j.Batch == nil {
+		return errors.New("the job has no batch")
+	}
 	b, n := j.Batch, j.Batch.Len()
 	switch {
 	case !j.Suite.known():
@@ -128,18 +131,28 @@ func (j *Job) Check() error {
 	if j.RecordDigests != nil && len(j.RecordDigests) != count {
 		return fmt.Errorf("%d records with room for %d digests", count, len(j.RecordDigests))
 	}
-	longest, at := uint32(0), offsets[0]
-	for _, next := range offsets[1:] {
-		if next < at {
-			return errors.New("the batch's record offsets are out of order")
-		}
-		longest, at = max(longest, next-at), next
+	if !ascending(offsets) {
+		return errors.New("the batch's record offsets are out of order")
 	}
-	if uint64(at) > uint64(len(b.Data)) {
+	if uint64(offsets[count]) > uint64(len(b.Data)) {
 		return errors.New("the batch's record offsets are out of bounds")
 	}
-	if j.Suite == AddQ && longest > suite.MaxAddQRecord {
-		return fmt.Errorf("a record of %d bytes is too long for addq, which takes at most %d", longest, suite.MaxAddQRecord)
+	if j.Suite == AddQ {
+		for r, end := range offsets[1:] {
+			if size := end - offsets[r]; size > suite.MaxAddQRecord {
+				return fmt.Errorf("a record of %d bytes is too long for addq, which takes at most %d", size, suite.MaxAddQRecord)
+			}
+		}
 	}
 	return nil
+}
+
+// ascending is slices.IsSorted, unrolled because it runs over every record.
+func ascending(s []uint32) bool {
+	for ; len(s) > 4; s = s[4:] {
+		if s[1] < s[0] || s[2] < s[1] || s[3] < s[2] || s[4] < s[3] {
+			return false
+		}
+	}
+	return slices.IsSorted(s)
 }

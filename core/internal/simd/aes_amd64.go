@@ -19,17 +19,3 @@ var recordsAESNI = hashing{
 	hash:  mdc2Pairs.hash,
 	alone: mdc2Pairs.alone,
 }
-
-// addQ returns the addq suite on the PRF of aes. Its records are all of one
-// class.
-func addQ(aes *hashing) *hashing {
-	return &hashing{shift: 5, width: 1, seeds: aes.seeds, hash: addAll, alone: addOne}
-}
-
-func addAll(q *queue, ms []message) {
-	for i := range ms {
-		addOne(q, &ms[i])
-	}
-}
-
-func addOne(q *queue, m *message) { q.out[m.out] = suite.Add(q.bytes(m), m.seed) }

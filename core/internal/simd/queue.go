@@ -16,7 +16,7 @@ const (
 	maxLaneSize = 128 << 10
 
 	classes = 128       // of length; longer messages are sorted instead
-	depth   = 2 * lanes // messages that fill a class
+	depth   = 4 * lanes // messages that fill a class
 )
 
 // message is one input of a hash: size bytes of data, then a suffix. The layout
@@ -51,24 +51,23 @@ type hashing struct {
 }
 
 // class is equal for messages that take the same steps through a kernel, and
-// grows with their size. The size must be below 4 GiB less a block, or the
-// class is merely large.
+// grows with their size.
 func class(size, shift, slack uint32) uint32 {
 	return size>>(shift&31) + (size+slack)>>(shift&31)
 }
 
 // queue collects messages by class, and hashes a class when it fills.
 type queue struct {
-	waiting [classes][depth]message
-	counts  [classes]uint32
-	rest    []message // those too long for a class, and at the close all others
-
 	*hashing
-	data []byte
-	out  [][32]byte
-
+	data  []byte
+	out   [][32]byte
 	plain *suite.Hasher // SHA-256 of one message at a time
-	pairs pairScratch
+	rest  []message     // those too long for a class, and at the close all others
+
+	// The garbage collector scans no further than the last pointer above.
+	counts  [classes]uint32
+	waiting [classes][depth]message
+	pairs   pairScratch
 }
 
 // open starts to hash parts of data into out.

@@ -8,6 +8,8 @@ import (
 	"encoding/binary"
 	"unsafe"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/poslo-log/poslo/core/internal/suite"
 )
 
@@ -46,15 +48,24 @@ func hashAVX512(q *queue, ms []message, start *[8]uint32, suffix uint32) {
 	}
 }
 
+// breakEvenAVX512 depends on whether crypto/sha256, which takes the lone chains,
+// has the SHA extensions.
+func breakEvenAVX512() uint32 {
+	if cpu.X86.HasAVX2 && hasSHANI() {
+		return 5
+	}
+	return 2
+}
+
 var recordsAVX512 = hashing{
-	shift: 6, slack: 16 + 8, width: lanes, breakEven: 3,
+	shift: 6, slack: 16 + 8, width: lanes, breakEven: breakEvenAVX512(),
 	seeds: seedsAVX512,
 	hash:  func(q *queue, ms []message) { hashAVX512(q, ms, &recordState, 16) },
 	alone: recordAlone,
 }
 
 var epochsAVX512 = hashing{
-	shift: 6, slack: 8, width: lanes, breakEven: 3,
+	shift: 6, slack: 8, width: lanes, breakEven: breakEvenAVX512(),
 	hash:  func(q *queue, ms []message) { hashAVX512(q, ms, &epochState, 0) },
 	alone: epochAlone,
 }

@@ -4,7 +4,7 @@
 // A job goes through in passes of whole epochs. A pass queues its records by
 // their number of blocks, so that the records which share a kernel call end
 // together and no lane idles. The kernels read the records where they lie and
-// pad them in registers. The record digests then go through the same queue as
+// pad only their ends. The record digests then go through the same queue as
 // the epochs' messages.
 package simd
 
@@ -99,7 +99,7 @@ func passEnd(epochs []uint32, from int) int {
 }
 
 func (b *Backend) hashRecords(q *queue, job *Job, from, to int, digests [][32]byte) {
-	q.open(b.suites[job.Suite], job.Data, digests)
+	q.open(b.suites[job.Suite], job.Data[:job.Records[job.Epochs[to]]], digests)
 	for i := from; i < to; i++ {
 		q.addRecords(&job.Seeds[i], job.Records[job.Epochs[i]:job.Epochs[i+1]+1], job.Epochs[i]-job.Epochs[from])
 	}

@@ -11,7 +11,9 @@ import (
 func TestEveryLength(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
 		for size := 0; size <= 300 && !t.Failed(); size++ {
-			check(t, b, g.job([]int{depth + lanes + 1}, fixed(size))) // two groups, one group, one alone
+			// The kernels for two groups, those for one, and a record alone.
+			check(t, b, g.job([]int{2*lanes + lanes}, fixed(size)))
+			check(t, b, g.job([]int{1}, fixed(size)))
 		}
 	})
 }
@@ -19,7 +21,7 @@ func TestEveryLength(t *testing.T) {
 func TestUnequalLanes(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
 		check(t, b, g.job([]int{301}, func(r int) int { return r }))
-		for count := range 3 * lanes {
+		for count := range depth + 2 {
 			check(t, b, g.job([]int{count}, func(int) int { return g.IntN(301) }))
 		}
 	})
@@ -74,14 +76,14 @@ func TestSeveralPasses(t *testing.T) {
 func TestLongEpochs(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
 		const most = maxLaneSize / 32
-		check(t, b, g.job([]int{most, most + 1, most - 1, 3, most, most - 2, maxPassRecords + 300, 2}, fixed(1)))
+		check(t, b, g.job([]int{most, most + 1, most - 1, 3, most, most - 2, most - 3, most - 4, maxPassRecords + 300, 2}, fixed(1)))
 	})
 }
 
 func TestLongRecords(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b *Backend, g *generator) {
 		check(t, b, g.job([]int{40, 30}, func(int) int { return g.IntN(9000) }))
-		check(t, b, g.job([]int{7}, func(r int) int { return maxLaneSize + 2 - r }))
+		check(t, b, g.job([]int{8}, func(r int) int { return maxLaneSize + 2 - r }))
 	})
 }
 

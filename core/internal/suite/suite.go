@@ -124,7 +124,7 @@ func (h *Hasher) Record(m []byte, x [16]byte) [32]byte {
 	case AES:
 		return mdc2Record(m, x)
 	case AddQ:
-		return Add(m, x)
+		return addQ(m, x)
 	}
 	h.seed = x
 	h.record.restart()
@@ -161,9 +161,8 @@ func (h *Hasher) Combine(digests [][32]byte) [32]byte {
 	return h.sum
 }
 
-// Add is the record hash of AddQ. It needs no reduction: the sum is below
-// 2^242, and q is above 2^245.
-func Add(m []byte, x [16]byte) [32]byte {
+// addQ needs no reduction: the sum is below 2^242, and q is above 2^245.
+func addQ(m []byte, x [16]byte) [32]byte {
 	var d, wide [32]byte
 	d[copy(d[:], m)] = 1
 	copy(wide[:], x[:])
