@@ -77,7 +77,7 @@ func StallAfter(after int) Fault { return Fault{partial: true, bytes: after, sta
 // Corrupt flips a bit in the middle of the request's body.
 func Corrupt() Fault { return Fault{corrupt: true} }
 
-// Always, as the count for Inject, keeps a fault until Heal.
+// Always is the count for Inject that keeps a fault until Heal.
 const Always = -1
 
 type rule struct {
