@@ -12,9 +12,6 @@ import (
 	"github.com/poslo-log/poslo/internal/series"
 )
 
-// ErrSectionHash means that a section's bytes are not those its manifest lists.
-var ErrSectionHash = errors.New("the stored bytes are not those that the distiller signed")
-
 // Checker verifies sections. It is safe for concurrent use, and works on as
 // many blocks at once as it has decoders, which bounds its memory.
 type Checker struct {
@@ -28,6 +25,13 @@ func NewChecker(decoders int) *Checker {
 		c.decoders <- new(block.Decoder)
 	}
 	return c
+}
+
+// With lends f a decoder.
+func (c *Checker) With(f func(*block.Decoder)) {
+	decoder := <-c.decoders
+	defer func() { c.decoders <- decoder }()
+	f(decoder)
 }
 
 // Hashed is an umbrella's section, hashed and not yet checked against a tag.
@@ -48,7 +52,7 @@ func (c *Checker) Hash(e core.Engine, v *core.Verifier, u *Umbrella, r io.Reader
 	section := &io.LimitedReader{R: io.TeeReader(r, sum), N: u.Section.Size}
 	for v != nil && section.N > 0 && h.Damage == nil && err == nil {
 		if h.Damage, err = readBlock(section, buf); h.Damage == nil && err == nil {
-			err = c.hashBlock(e, v, u, *buf, &h)
+			c.With(func(decoder *block.Decoder) { err = h.add(e, v, u, decoder, *buf) })
 		}
 	}
 	if err == nil && section.N > 0 {
@@ -80,9 +84,7 @@ func readBlock(section *io.LimitedReader, buf *[]byte) (damage, err error) {
 	return nil, err
 }
 
-func (c *Checker) hashBlock(e core.Engine, v *core.Verifier, u *Umbrella, data []byte, h *Hashed) error {
-	decoder := <-c.decoders
-	defer func() { c.decoders <- decoder }()
+func (h *Hashed) add(e core.Engine, v *core.Verifier, u *Umbrella, decoder *block.Decoder, data []byte) error {
 	b, damage := decoder.Decode(data)
 	if h.Damage = damage; damage != nil {
 		return nil

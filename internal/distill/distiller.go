@@ -257,11 +257,5 @@ func (d *Distiller) Flush(ctx context.Context) error {
 	return d.Upload(ctx)
 }
 
-// Spooled returns how many bytes the spool holds, and its limit.
-func (d *Distiller) Spooled() (bytes, limit int64) {
-	bytes, _ = d.spool.Size()
-	return bytes, d.cfg.SpoolLimit
-}
-
 // Close frees the state folder. What was not archived stays in it.
 func (d *Distiller) Close() error { return d.spool.Close() }

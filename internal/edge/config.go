@@ -4,6 +4,7 @@ package edge
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -12,6 +13,8 @@ import (
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/disk"
 	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/series"
 )
 
 // Defaults and limits of a Config.
@@ -74,4 +77,23 @@ func ParseSuite(name string) (core.Suite, error) {
 		return 0, fmt.Errorf("%q takes records of at most 30 bytes, so only the library offers it: use sha256 or aes", name)
 	}
 	return 0, fmt.Errorf("%q is neither sha256 nor aes", name)
+}
+
+// ParseTag checks a tag's length.
+func ParseTag(tag string) (string, error) {
+	if len(tag) > series.MaxTag {
+		return "", fmt.Errorf("the tag has %d bytes, and the limit is %d", len(tag), series.MaxTag)
+	}
+	return tag, nil
+}
+
+// Check reports options that are wrong together, as an *option.Error.
+func (c Config) Check() error {
+	if c.BPV && c.Variant != core.Fine {
+		return &option.Error{Name: "bpv", Err: errors.New("is for the fine variant only")}
+	}
+	if err := identity.CheckName("source", c.Source); c.Source != "" && err != nil {
+		return &option.Error{Name: "source", Err: err}
+	}
+	return nil
 }

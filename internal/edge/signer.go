@@ -65,6 +65,9 @@ type keyResult struct {
 
 // Open claims a state folder, and continues its stream under a new series.
 func Open(cfg Config) (*Signer, error) {
+	if err := cfg.Check(); err != nil {
+		return nil, err
+	}
 	cfg = cfg.withDefaults()
 	box, err := outbox.Open(cfg.FS, cfg.Dir, cfg.Log)
 	if err != nil {
@@ -94,9 +97,6 @@ func (s *Signer) generate() {
 // Source returns the name under which the signer signs.
 func (s *Signer) Source() string { return s.cfg.Source }
 
-// Pending returns how many bytes wait in the outbox, and its limit.
-func (s *Signer) Pending() (bytes, limit int64) { return s.outbox.Pending(), s.cfg.OutboxLimit }
-
 func (s *Signer) full() bool { return s.outbox.Pending() >= s.cfg.OutboxLimit }
 
 // Sign signs the concatenated events of one flush, and returns once they are
@@ -105,11 +105,11 @@ func (s *Signer) full() bool { return s.outbox.Pending() >= s.cfg.OutboxLimit }
 func (s *Signer) Sign(tag string, events []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch {
+	switch _, err := ParseTag(tag); {
 	case s.closed:
 		return errClosed
-	case len(tag) > series.MaxTag:
-		return fmt.Errorf("%w: the tag has %d bytes, and the limit is %d", ErrRefused, len(tag), series.MaxTag)
+	case err != nil:
+		return fmt.Errorf("%w: %w", ErrRefused, err)
 	case s.full():
 		s.Stats.Full.Add(1)
 		return ErrFull

@@ -90,7 +90,15 @@ type Event struct {
 }
 
 // Parse reports whether record is exactly one event that Fluent Bit can read.
-func Parse(record []byte) (e Event, ok bool) {
+// If not, the Event is zero, and has no fields.
+func Parse(record []byte) (Event, bool) {
+	if e, ok := parse(record); ok {
+		return e, true
+	}
+	return Event{}, false
+}
+
+func parse(record []byte) (e Event, ok bool) {
 	size, children := item(record)
 	if children != 2 || !isArray(record) {
 		return e, false
@@ -121,6 +129,12 @@ func (e Event) Within(depth int) bool {
 	}
 	_, ok := skip(e.Raw, depth)
 	return ok
+}
+
+// HasMetadata reports whether the event's metadata has an entry.
+func (e Event) HasMetadata() bool {
+	_, children := item(e.Metadata)
+	return children > 0
 }
 
 // Fields yields the keys and values of the body, as they are encoded.

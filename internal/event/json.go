@@ -129,7 +129,7 @@ func (j *JSON) String(s []byte) {
 			out = append(out, `\t`...)
 		case r == utf8.RuneError && size == 1:
 			out, j.Lossy = append(out, `\ufffd`...), true
-		case unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp):
+		case active(r):
 			out = fmt.Appendf(out, `\u%04x`, r)
 		default:
 			out = append(out, s[:size]...)
@@ -137,4 +137,22 @@ func (j *JSON) String(s []byte) {
 		s = s[size:]
 	}
 	j.Out = append(out, '"')
+}
+
+// active reports whether a terminal might act on a character.
+func active(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+}
+
+// Defuse escapes, in what encoding/json wrote, the characters that it leaves as
+// they are and a terminal might act on.
+func Defuse(encoded []byte) (out []byte) {
+	for _, r := range string(encoded) {
+		if r >= 0x7f && active(r) {
+			out = fmt.Appendf(out, `\u%04x`, r)
+		} else {
+			out = utf8.AppendRune(out, r)
+		}
+	}
+	return out
 }

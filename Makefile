@@ -1,0 +1,33 @@
+GO      ?= go
+BIN     ?= bin
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+LDFLAGS  = -s -w -X main.release=$(VERSION)
+# The tag leaves out what only the gRPC transport of the GCS client needs.
+BUILD    = $(GO) build -trimpath -tags disable_grpc_modules -ldflags '$(LDFLAGS)'
+
+PLUGINS = $(BIN)/out_poslo.so $(BIN)/flb-filter_poslo_distill.so $(BIN)/in_poslo_verify.so
+
+# Go knows what is out of date, so every file is always handed to it.
+.PHONY: build test demo generate clean $(BIN)/poslo $(PLUGINS)
+
+build: $(BIN)/poslo $(PLUGINS)
+
+$(BIN)/poslo:
+	CGO_ENABLED=0 $(BUILD) -o $@ ./cmd/poslo
+
+$(PLUGINS):
+	CGO_ENABLED=1 $(BUILD) -buildmode=c-shared -o $@ ./plugin/$(patsubst flb-%,%,$(basename $(@F)))
+	@rm -f $(basename $@).h
+
+test:
+	$(GO) test -timeout 30m $(TESTFLAGS) ./...
+
+demo: build
+	@BIN='$(BIN)' LOGS='$(LOGS)' sh scripts/demo.sh
+
+# The assembly and the PTX are committed. The PTX needs clang-19.
+generate:
+	$(GO) generate ./...
+
+clean:
+	rm -rf $(BIN) dist

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/event"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/report"
+)
+
+func auditCommand() *cobra.Command {
+	var (
+		s      audit.Settings
+		asJSON bool
+		html   string
+	)
+	cmd := &cobra.Command{
+		Use:   "audit --trust PATH --archive ARCHIVE [flags]",
+		Short: "Verify an archive with public keys alone",
+		Long: `Verify an archive with public keys alone, and report all that is tampered with,
+missing or doubled.
+
+Nothing inside an archive can show that its newest part was cut off. For that,
+keep --state somewhere else, or give --max-silence.`,
+		Example: "  poslo audit --trust keys --archive archive\n" +
+			"  poslo audit --trust keys --archive gs://logs/prod --state gs://audits/prod --new-only --max-silence 1h",
+		Args: cobra.NoArgs,
+		RunE: action(func(ctx context.Context, _ []string) error {
+			options, err := s.Open(ctx, func(note string) { log.Info(note) })
+			if err != nil {
+				return err
+			}
+			defer options.Close()
+			options.Progress = new(audit.Progress)
+			stop := showProgress(options.Progress)
+			r := audit.Run(ctx, *options)
+			stop()
+			return conclude(r, asJSON, html)
+		}),
+	}
+	required(cmd, &s.Trust, "trust", trustUsage)
+	required(cmd, &s.Archive, "archive", archiveUsage)
+	flag(cmd, &s.Mode, "mode", "all", "the `MODE`: all, valid, umbrella or invalid", nonEmpty)
+	flag(cmd, &s.Engine, "engine", "auto", "the `ENGINE`: auto, portable, simd or cuda", nonEmpty)
+	optional(cmd, &s.State, "state", "the auditor's memory: a `FILE` or gs://bucket/object, outside the archive")
+	cmd.Flags().BoolVar(&s.NewOnly, "new-only", false, "read only chunks that are new or changed since an audit with this state")
+	optional(cmd, &s.Shard, "shard", "read only the share `I/N` of the chunks, with I from 0")
+	flag(cmd, &s.Settle, "settle", "1h", "a gap younger than this `TIME` is pending, and no finding", option.Duration)
+	flag(cmd, &s.MaxSilence, "max-silence", "", "report a stream that has not closed and is silent for this `TIME`", option.Positive(option.Duration))
+	optional(cmd, &s.Expect, "expect", "a `FILE` of the sources that must be heard from, one a line")
+	flag(cmd, &s.Retention, "retention", "", "chunks older than this `TIME` may have been deleted", option.Positive(option.Duration))
+	optional(cmd, &s.Accept, "accept", "a `FILE` of findings that no longer fail the audit: an id and a reason on each line")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as one JSON object")
+	optional(cmd, &html, "html", "also write the report to `FILE`, as one page")
+	complete(cmd, "mode", "all", "valid", "umbrella", "invalid")
+	complete(cmd, "engine", "auto", "portable", "simd", "cuda")
+	return cmd
+}
+
+func conclude(r *report.Report, asJSON bool, html string) (err error) {
+	if asJSON {
+		err = printJSON(r)
+	} else {
+		err = r.WriteText(os.Stdout)
+	}
+	if html != "" {
+		err = errors.Join(err, r.SaveHTML(html))
+	}
+	if r.Error != "" {
+		err = errors.Join(errors.New(r.Error), err)
+	}
+	if r.Status == report.Failed {
+		return &exit{exitFinding, err}
+	}
+	return err
+}
+
+func printJSON(r *report.Report) error {
+	encoded, err := json.MarshalIndent(r, "", "  ")
+	if err == nil {
+		_, err = os.Stdout.Write(append(event.Defuse(encoded), '\n'))
+	}
+	return err
+}
+
+// showProgress keeps one line up to date on a terminal, once an audit has taken
+// a second.
+func showProgress(p *audit.Progress) (stop func()) {
+	if !isTerminal(os.Stderr) {
+		return func() {}
+	}
+	const erase = "\r\x1b[K"
+	var running sync.WaitGroup
+	done, began := make(chan struct{}), time.Now()
+	running.Go(func() {
+		for wait := time.Second; ; wait = time.Second / 4 {
+			select {
+			case <-done:
+				fmt.Fprint(os.Stderr, erase)
+				return
+			case <-time.After(wait):
+			}
+			line := "listing the archive"
+			if got, total := p.Done.Load(), p.Total.Load(); total > 0 {
+				line = fmt.Sprintf("auditing: %d%% of %s", 100*got/total, humanize.Bytes(uint64(total)))
+				if got > 0 {
+					line += fmt.Sprintf(", about %v left", time.Duration(float64(time.Since(began))*float64(total-got)/float64(got)).Round(time.Second))
+				}
+			}
+			fmt.Fprint(os.Stderr, erase, line)
+		}
+	})
+	return func() {
+		close(done)
+		running.Wait()
+	}
+}

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+// selection is the flags that cat and prove share.
+type selection struct {
+	trust, archive string
+	query          query.Query
+}
+
+func (s *selection) addFlags(cmd *cobra.Command) {
+	when := func(text string) (time.Time, error) { return option.Time(text, time.Now()) }
+	required(cmd, &s.trust, "trust", trustUsage)
+	required(cmd, &s.archive, "archive", archiveUsage)
+	optional(cmd, &s.query.Source, "source", "only the source of this `NAME`")
+	flag(cmd, &s.query.Since, "since", "", "only records from this `TIME` on: 2030-01-31T12:00:00Z, a date, or an age such as 2h", when)
+	flag(cmd, &s.query.Until, "until", "", "only records before this `TIME`", when)
+}
+
+// run reports damage as it is met, and makes it the exit code 1 at the end.
+func (s *selection) run(ctx context.Context, do func(*query.Query) error) (err error) {
+	q, damaged := &s.query, false
+	if !q.Until.IsZero() && !q.Since.Before(q.Until) {
+		return &option.Error{Name: "until", Err: errors.New("is not after --since")}
+	}
+	if q.Trust, err = identity.LoadTrust(s.trust); err != nil {
+		return &option.Error{Name: "trust", Err: err}
+	}
+	if q.Archive, err = store.Open(ctx, s.archive, ""); err != nil {
+		return &option.Error{Name: "archive", Err: err}
+	}
+	defer q.Archive.Close()
+	q.Damage = func(damage error) {
+		damaged = true
+		log.Error(damage.Error())
+	}
+	if err = do(q); damaged {
+		return &exit{exitFinding, err}
+	}
+	return err
+}
+
+func catCommand() *cobra.Command {
+	var s selection
+	printer := query.NewPrinter(os.Stdout)
+	cmd := &cobra.Command{
+		Use:   "cat --trust PATH --archive ARCHIVE [flags]",
+		Short: "Print the records that verify",
+		Long: `Print the records that verify, each stream in order. Damage that it meets goes to
+standard error, and makes the exit code 1. Only an audit tells whether the
+archive is complete.`,
+		Example: "  poslo cat --trust keys --archive archive --source web-1 --since 2h --format raw",
+		Args:    cobra.NoArgs,
+		RunE: action(func(ctx context.Context, _ []string) error {
+			printer.Terminal = isTerminal(os.Stdout)
+			return s.run(ctx, func(q *query.Query) error {
+				printed := false
+				err := q.Records(ctx, func(r query.Record) error {
+					printed = true
+					return printer.Print(r)
+				})
+				if err == nil && !printed {
+					log.Info("no record matches")
+				}
+				return cmp.Or(err, printer.Flush())
+			})
+		}),
+	}
+	s.addFlags(cmd)
+	flag(cmd, &printer.Raw, "format", "json", "the `FORMAT`: json, or raw for the log field alone", option.Either("json", "raw"))
+	complete(cmd, "format", "json", "raw")
+	return cmd
+}

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/poslo-log/poslo/internal/inspect"
+	"github.com/poslo-log/poslo/internal/text"
+)
+
+func inspectCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "inspect FILE",
+		Short: "Describe a key, frames, a chunk or a proof",
+		Long: `Describe a key, frames, a chunk or a proof. With no trust to hold it against, this
+shows what the file claims. It never prints a secret.`,
+		Args: cobra.ExactArgs(1),
+		RunE: action(func(ctx context.Context, args []string) error {
+			if err := checkInputs(args); err != nil {
+				return err
+			}
+			err := inspect.File(ctx, args[0], func(line string) { fmt.Println(text.Safe(line)) })
+			if errors.Is(err, inspect.ErrDamaged) {
+				return &exit{exitFinding, err}
+			} else if errors.Is(err, inspect.ErrForeign) {
+				return misuse(err)
+			}
+			return err
+		}),
+	}
+}

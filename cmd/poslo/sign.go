@@ -1,0 +1,84 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/poslo-log/poslo/internal/edge"
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/option"
+)
+
+func signCommand() *cobra.Command {
+	var keyPath, tag string
+	cfg := edge.Config{Log: log}
+	cmd := &cobra.Command{
+		Use:   "sign --key FILE --state DIR [flags] [FILE...]",
+		Short: "Sign lines of text, and write frames to standard output",
+		Long: `Sign each line of the files, or of standard input, as the event {"log": line},
+and write the frames to standard output. The state folder holds the stream, which
+each run continues. Frames that could not be written come first in the next run.`,
+		Example: "  poslo sign --key keys/edge.key --state state/edge app.log > app.frames",
+		RunE: action(func(ctx context.Context, args []string) (err error) {
+			if err := errors.Join(checkInputs(args), cfg.Check()); err != nil {
+				return err
+			}
+			if cfg.Key, err = identity.LoadKey(keyPath, identity.Device); err != nil {
+				return &option.Error{Name: "key", Err: err}
+			}
+			if isTerminal(os.Stdout) {
+				return misuse(errors.New("frames are binary: send standard output to a file, or to poslo distill"))
+			}
+			return sign(ctx, cfg, tag, args)
+		}),
+	}
+	required(cmd, &keyPath, "key", "the device's private key `FILE`")
+	required(cmd, &cfg.Dir, "state", "the stream's state folder, `DIR`")
+	optional(cmd, &cfg.Source, "source", "the source's `NAME` (default: the stream's, or else the host's name)")
+	flag(cmd, &tag, "tag", "poslo", "the Fluent Bit `TAG` to sign with the records", edge.ParseTag)
+	flag(cmd, &cfg.Variant, "variant", "coarse", "the `VARIANT`: coarse, or fine for a signature on each record", edge.ParseVariant)
+	flag(cmd, &cfg.Suite, "suite", "sha256", "the `SUITE`: sha256 or aes", edge.ParseSuite)
+	cmd.Flags().BoolVar(&cfg.BPV, "bpv", false, "sign faster in the fine variant, under a further assumption")
+	flag(cmd, &cfg.EpochSize, "epoch-size", strconv.Itoa(edge.DefaultEpochSize), "at most `N` records in an epoch", option.UpTo(edge.MaxEpochSize))
+	complete(cmd, "variant", "coarse", "fine")
+	complete(cmd, "suite", "sha256", "aes")
+	return cmd
+}
+
+func sign(ctx context.Context, cfg edge.Config, tag string, paths []string) error {
+	signer, err := edge.Open(cfg)
+	if err != nil {
+		return err
+	}
+	info, err := os.Stdout.Stat()
+	toFile := err == nil && info.Mode().IsRegular()
+	lines := edge.NewLines(signer, tag, func(_ context.Context, _ string, frame []byte) error {
+		// The outbox lets go of a frame once this returns.
+		if _, err := os.Stdout.Write(frame); err != nil || !toFile {
+			return err
+		}
+		return os.Stdout.Sync()
+	})
+	refused := 0
+	err = eachInput(ctx, paths, func(name string, r io.Reader) error {
+		err := lines.Read(r, func(tooLong error) {
+			refused++
+			log.Error(name+": a line is left out", "cause", tooLong)
+		})
+		if err != nil {
+			return fmt.Errorf("signing %s: %w", name, err)
+		}
+		return nil
+	})
+	if err = cmp.Or(err, lines.Close()); err == nil && refused > 0 {
+		return &exit{code: exitUnfinished}
+	}
+	return err
+}

@@ -1,0 +1,39 @@
+# An aggregator: verify frames, archive them, and hand their records on.
+#
+#   fluent-bit -e /usr/lib/poslo/flb-filter_poslo_distill.so -c aggregator.yaml
+#
+# Set these variables, or replace them:
+#   POSLO_LISTEN   the address to listen on, such as 0.0.0.0
+#   POSLO_PORT     its port, usually 24224
+#   POSLO_TRUST    a file or folder of public keys
+#   POSLO_KEY      the distiller's private key
+#   POSLO_STATE    a folder that outlives restarts, for this replica alone
+#   POSLO_ARCHIVE  a directory, or gs://bucket/prefix
+service:
+  flush: 1
+
+pipeline:
+  inputs:
+    # Give this input no threaded, workers or mem_buf_limit. With the first two it
+    # acknowledges a frame before the filter has synced it; with the last it pauses.
+    - name: forward
+      listen: ${POSLO_LISTEN}
+      port: ${POSLO_PORT}
+      # Room for a frame with a record of 16 MiB.
+      buffer_max_size: 24M
+
+  filters:
+    # This filter comes first, and matches every tag: heartbeats have their own.
+    - name: poslo_distill
+      match: '*'
+      trust: ${POSLO_TRUST}
+      key_file: ${POSLO_KEY}
+      state_dir: ${POSLO_STATE}/spool
+      archive: ${POSLO_ARCHIVE}
+      on_spool_full: block
+
+  outputs:
+    # Your own outputs go here.
+    - name: stdout
+      match: '*'
+      format: json_lines

@@ -1,0 +1,29 @@
+# An auditor: verify the archive every hour, and emit the findings as records.
+#
+#   fluent-bit -e /usr/lib/poslo/in_poslo_verify.so -c auditor.yaml
+#
+# Set these variables, or replace them:
+#   POSLO_TRUST    a file or folder of public keys
+#   POSLO_ARCHIVE  a directory, or gs://bucket/prefix
+#   POSLO_STATE    a folder or gs://bucket/prefix that the archive's writers cannot reach
+service:
+  flush: 1
+
+pipeline:
+  inputs:
+    - name: poslo_verify
+      tag: poslo.audit
+      trust: ${POSLO_TRUST}
+      archive: ${POSLO_ARCHIVE}
+      schedule: '@every 1h'
+      # These two show that the newest part was cut off or withheld.
+      state: ${POSLO_STATE}/audit.state
+      max_silence: 1h
+      # Each chunk is read once. Audit without this now and then too.
+      new_only: on
+
+  outputs:
+    # Send these wherever your alerts come from.
+    - name: stdout
+      match: poslo.audit
+      format: json_lines

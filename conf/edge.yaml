@@ -1,0 +1,37 @@
+# A device: tail files, sign their lines, and send the frames to an aggregator.
+#
+#   fluent-bit -e /usr/lib/poslo/out_poslo.so -c edge.yaml
+#
+# Set these variables, or replace them:
+#   POSLO_LOGS      the files to tail, such as /var/log/*.log
+#   POSLO_KEY       the device's private key
+#   POSLO_STATE     a folder that exists, and outlives restarts
+#   POSLO_UPSTREAM  the aggregator's host:port, or several
+service:
+  flush: 1
+  # Chunks that the output has not taken yet survive a crash here.
+  storage.path: ${POSLO_STATE}/buffer
+
+pipeline:
+  inputs:
+    - name: tail
+      tag: logs
+      path: ${POSLO_LOGS}
+      path_key: file
+      read_from_head: on
+      db: ${POSLO_STATE}/tail.db
+      storage.type: filesystem
+      # Lines of up to 16 MiB. Without the second, a longer one stops its file.
+      buffer_max_size: 17M
+      skip_long_lines: on
+
+  outputs:
+    - name: poslo
+      match: '*'
+      key_file: ${POSLO_KEY}
+      state_dir: ${POSLO_STATE}/outbox
+      upstream: ${POSLO_UPSTREAM}
+      # By default Fluent Bit throws a chunk away when the outbox is full twice.
+      retry_limit: no_limits
+      # Waiting for the disk then holds up no input. More than one can reorder.
+      workers: 1

@@ -1,0 +1,192 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/chunk"
+	"github.com/poslo-log/poslo/internal/guard"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/series"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+// auditor is the state of one audit.
+type auditor struct {
+	Options
+	trustDigest string
+	verifiers   series.Verifiers
+	checker     *chunk.Checker
+	readers     chan *[]byte // a buffer for each range that may be read at once
+	stride      int64        // how many bytes a range should have
+
+	memory *memory        // as loaded
+	folded map[stamp]bool // the objects that history held at the start
+	// Filled by fold, in the order of the listing:
+	history  history.History
+	present  []*outcome
+	changed  map[string]bool // objects that changed while they were read
+	salvaged map[salvage]bool
+	errs     []error
+	report   report.Report
+}
+
+// Run audits the archive. What kept it from finishing is in the report.
+func Run(ctx context.Context, o Options) *report.Report {
+	began, used := time.Now(), o.Archive.Usage()
+	if o.Progress = cmp.Or(o.Progress, new(Progress)); o.Now.IsZero() {
+		o.Now = began
+	}
+	cores, first := runtime.GOMAXPROCS(0), o.Engine.Current().Name()
+	a := &auditor{
+		Options: o, trustDigest: o.Trust.Digest(), checker: chunk.NewChecker(cores), readers: make(chan *[]byte, 2*cores+2),
+		history: history.History{}, changed: map[string]bool{}, salvaged: map[salvage]bool{},
+		report: report.Report{Archive: o.Location, Mode: modeNames[o.Mode], Started: o.Now.UTC(), Streams: []report.Stream{}},
+	}
+	if first == "cuda" { // some decompress while others wait for the device
+		a.checker = chunk.NewChecker(cap(a.readers))
+	}
+	for range cap(a.readers) {
+		a.readers <- new([]byte)
+	}
+	err := guard.Do(func() error { return a.run(ctx) })
+
+	r := &a.report
+	r.Findings, r.Pending, r.LeftOut = report.Sort(r.Findings), report.Sort(r.Pending), a.leftOut()
+	for i := range r.Findings {
+		r.Findings[i].Accepted = o.Accept[r.Findings[i].ID]
+	}
+	if r.Status = report.OK; err != nil {
+		r.Status, r.Error = report.Incomplete, err.Error()
+	}
+	if r.Open() > 0 {
+		r.Status = report.Failed
+	}
+	if r.Engine = first; o.Engine.Current().Name() != first {
+		r.Engine += "+" + o.Engine.Current().Name()
+	}
+	now := o.Archive.Usage()
+	r.Seconds, r.BytesRead, r.Requests = time.Since(began).Seconds(), now.BytesRead-used.BytesRead, now.Requests-used.Requests
+	return r
+}
+
+func (a *auditor) run(ctx context.Context) (err error) {
+	// The state comes first: all that it names existed before the listing began.
+	if a.memory, _, err = a.load(ctx); err != nil {
+		return err
+	}
+	objects, err := a.list(ctx)
+	if err != nil {
+		return err
+	}
+	a.resume(objects)
+	a.scan(ctx, objects)
+	if len(a.errs) == 0 {
+		a.lookAgain(ctx)
+	}
+	a.countSalvaged()
+	if len(a.errs) == 0 {
+		a.note(a.settleOverlaps(ctx))
+	}
+	// With an object unread, whatever seems to be missing may be in it.
+	whole := len(a.errs) == 0
+	if whole {
+		a.judgeChunks()
+		if a.Mode != core.ModeInvalid {
+			a.history.Judge(a.Rules, &a.report)
+		}
+	}
+	if whole && len(a.present) == 0 && len(a.report.Findings) == 0 {
+		a.note(fmt.Errorf("there is no chunk in %s, so nothing was verified", a.Location))
+	}
+	if a.State != nil && ctx.Err() == nil {
+		a.note(a.remember(ctx, whole))
+	}
+	if len(a.errs) > 1 {
+		return fmt.Errorf("%w (and %s)", a.errs[0], report.Count(len(a.errs)-1, "other error"))
+	}
+	return errors.Join(a.errs...)
+}
+
+func (a *auditor) note(err error) {
+	if err != nil {
+		a.errs = append(a.errs, err)
+	}
+}
+
+// list takes a folder that is gone for an empty one if chunks or sources are
+// expected there. A missing bucket is more likely a wrong name or project.
+func (a *auditor) list(ctx context.Context) ([]store.Object, error) {
+	objects, err := a.Archive.List(ctx)
+	expected := len(a.memory.Chunks)+len(a.memory.Damage)+len(a.Expect) > 0
+	if errors.Is(err, fs.ErrNotExist) && expected && !strings.HasPrefix(strings.ToLower(a.Location), "gs://") {
+		return nil, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("listing the archive: %w", err)
+	}
+	return objects, nil
+}
+
+// lookAgain lists the archive once more if a chunk seems to be missing, as a
+// listing is no snapshot. A chain's chunks are stored in order, so all below the
+// newest that the first listing saw had to exist before the second began.
+func (a *auditor) lookAgain(ctx context.Context) {
+	newest, holes := map[string]uint64{}, false
+	for _, c := range a.chains() {
+		newest[c.id] = max(newest[c.id], c.newest())
+		holes = holes || len(c.holes(a.Rules)) > 0
+	}
+	if !holes && len(a.changed) == 0 {
+		return
+	}
+	objects, err := a.list(ctx)
+	if a.note(err); err != nil {
+		return
+	}
+	known := map[string]bool{}
+	for _, o := range a.present {
+		known[o.Name] = true
+	}
+	objects = slices.DeleteFunc(objects, func(obj store.Object) bool {
+		slot, ok := chunk.SlotOf(obj.Name)
+		return known[obj.Name] || !a.changed[obj.Name] && (!ok || slot.Number >= newest[slot.Chain.String()])
+	})
+	clear(a.changed)
+	a.scan(ctx, objects)
+	for name := range a.changed {
+		a.note(fmt.Errorf("%s keeps changing while it is read", name))
+	}
+}
+
+func (a *auditor) leftOut() []string {
+	notes, chunks := []string{}, a.report.Chunks
+	if chunks.Unchanged > 0 {
+		notes = append(notes, report.Count(chunks.Unchanged, "unchanged chunk")+" that an earlier audit read")
+	}
+	if a.Shard.Count > 1 {
+		notes = append(notes, fmt.Sprintf("the records of %s, for other shards than %v", report.Count(chunks.OtherShards, "chunk"), a.Shard))
+	}
+	unread := 0
+	for _, o := range a.present {
+		unread += o.unreadInvalid
+	}
+	invalid := fmt.Sprintf("the invalid set (%s)", report.Count(unread, "frame"))
+	switch a.Mode {
+	case core.ModeValid:
+		notes = append(notes, "the umbrella tags, and "+invalid)
+	case core.ModeUmbrella:
+		notes = append(notes, "the tags of whole runs, and "+invalid)
+	case core.ModeInvalid:
+		notes = append(notes, "the valid records, and with them gaps, forks and silence")
+	}
+	return notes
+}

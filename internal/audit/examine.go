@@ -1,0 +1,234 @@
+package audit
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/chunk"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/store"
+	"github.com/poslo-log/poslo/internal/wire"
+)
+
+// maxPerKind bounds one object's findings of one kind. One more stands for the rest.
+const maxPerKind = 100
+
+// opened is an object whose manifest was read, and held against the trust.
+type opened struct {
+	*chunk.Chunk
+	object    store.Object
+	distiller string    // its name, if it is trusted
+	judged    time.Time // by which the devices' keys are judged
+	runs      []openedRun
+	findings  []report.Finding
+}
+
+type openedRun struct {
+	*chunk.Run
+	verifier *core.Verifier  // nil if nothing of the run can count
+	pieces   []history.Piece // one for each umbrella; nil if its key is not trusted
+	first    int             // the index of its first umbrella among the chunk's
+}
+
+// examine does as little as the options allow: nothing for an object that the
+// saved history holds, the manifest for one that others read, or all.
+func (a *auditor) examine(ctx context.Context, o *outcome) error {
+	earlier, old := a.earlier(o.Object)
+	if o.old = old && earlier.Mode&a.Mode == a.Mode; old && a.folded[earlier.stamp(o.Name)] {
+		o.verdict, o.link = earlier, a.memory.linkOf(earlier, o.Name)
+		return nil
+	}
+	c, err := a.open(ctx, o.Object)
+	if err != nil {
+		return err
+	}
+	o.verdict = verdict{Stored: stored(o.Object), Trust: a.trustDigest, Linked: c.distiller != ""}
+	if c.Signed {
+		o.Chunk = history.Hash(c.ID)
+	}
+	// Under another trust, only a verdict with no finding still holds of the records.
+	sameTrust := old && earlier.Trust == a.trustDigest
+	switch o.old = o.old && (sameTrust || len(earlier.Findings) == 0); {
+	case o.old && sameTrust:
+		o.verdict = earlier
+	case o.old:
+		o.Mode, o.Findings = earlier.Mode, capped(c.findings)
+	case a.Shard.owns(o.Name):
+		err = a.readRecords(ctx, c, o)
+	}
+	o.pieces, o.Newest = c.pieces(o.verdict), c.newest(a.Now)
+	if o.Linked {
+		m := c.Manifest
+		o.link = &link{c.distiller, m.Chain.String(), m.Number, history.Hash(m.Previous), m.PreviousClosed, m.Closed, o.Newest, o.Name}
+	}
+	return err
+}
+
+func isTampered(f report.Finding) bool { return f.Kind == report.Tampered }
+
+func (a *auditor) readRecords(ctx context.Context, c *opened, o *outcome) error {
+	var b *body
+	err := a.Engine.Run(func(e core.Engine) (failed int, err error) {
+		b = &body{auditor: a, opened: c, engine: e}
+		err = b.check(ctx)
+		return b.failures, err
+	})
+	if err != nil {
+		return err
+	}
+	o.read, o.Mode, o.Failed, o.records, o.salvaged = true, a.Mode, b.failed, b.records, b.salvaged
+	if o.Findings = capped(append(c.findings, b.findings...)); a.Mode&core.ModeInvalid == 0 && c.Manifest != nil {
+		o.unreadInvalid = len(c.Manifest.Invalid)
+	}
+	if !slices.ContainsFunc(o.Findings, isTampered) {
+		return nil
+	}
+	// An id covers these very bytes, so that accepting it covers no later damage.
+	content, err := a.digest(ctx, o.Object)
+	for i, f := range o.Findings {
+		if isTampered(f) {
+			o.Findings[i].ID = report.ID(f.Kind, f.ID, o.Name, content)
+		}
+	}
+	return err
+}
+
+func (a *auditor) digest(ctx context.Context, obj store.Object) (string, error) {
+	if obj.Size == 0 {
+		return "", nil
+	}
+	r, err := a.Archive.Read(ctx, obj, 0, obj.Size)
+	if err != nil {
+		return "", err
+	}
+	defer r.Close()
+	h := sha256.New()
+	_, err = io.Copy(h, r)
+	return string(h.Sum(nil)), err
+}
+
+func capped(findings []report.Finding) (kept []report.Finding) {
+	count, rest := map[report.Kind]int{}, map[report.Kind]int{}
+	for _, f := range findings {
+		if count[f.Kind]++; count[f.Kind] <= maxPerKind {
+			kept = append(kept, f)
+			continue
+		}
+		if count[f.Kind] == maxPerKind+1 {
+			rest[f.Kind], kept = len(kept), append(kept, report.Finding{Kind: f.Kind, Object: f.Object})
+		}
+		more := &kept[rest[f.Kind]]
+		more.ID = report.ID(f.Kind, more.ID, f.ID)
+		more.Message = fmt.Sprintf("%s has %d more findings of this kind. poslo inspect lists all that it holds.", f.Object, count[f.Kind]-maxPerKind)
+	}
+	return kept
+}
+
+// open reads an object's manifest, and finds what is wrong with that alone.
+func (a *auditor) open(ctx context.Context, obj store.Object) (*opened, error) {
+	read, err := chunk.Open(ctx, a.Archive, obj)
+	if err != nil {
+		return nil, err
+	}
+	c := &opened{Chunk: read, object: obj}
+	newer := errors.Is(c.Damage, wire.ErrVersion)
+	switch key, distrust := a.Trust.Distiller(c.Distiller, c.Closed(a.Now)); {
+	case c.Damage != nil && !newer:
+		c.add(report.Tampered, "manifest", fmt.Sprintf("%s is not a chunk as a distiller wrote it: %v. %s", obj.Name, c.Damage, restoreAdvice))
+	case distrust != nil:
+		c.add(report.UntrustedKey, history.Hash(c.ID).String(), fmt.Sprintf("%s is signed by a key that does not count: %v. %s", obj.Name, distrust, trustAdvice))
+	case newer:
+		return nil, c.Damage
+	default:
+		c.distiller = key.Name
+	}
+	if c.Manifest != nil {
+		a.openRuns(c)
+	}
+	return c, nil
+}
+
+const (
+	restoreAdvice = "Restore the object from a copy, and find out who can write to the archive."
+	trustAdvice   = "If the key is yours, correct the trust; if not, find out who holds it."
+)
+
+func (a *auditor) openRuns(c *opened) {
+	// A closing time that no trusted distiller signed excuses nothing.
+	closed, first := int64(0), 0
+	if c.judged = a.Now; c.distiller != "" {
+		closed, c.judged = c.Manifest.Closed, time.Unix(0, c.Manifest.Closed)
+	}
+	for i := range c.Manifest.Runs {
+		run := openedRun{Run: &c.Manifest.Runs[i], first: first}
+		cert := run.Certificate
+		verifier, forged := a.verifiers.For(cert)
+		key, distrust := a.Trust.Device(cert.Identity, cert.Source, c.judged)
+		var keyID core.Hash
+		if forged != nil {
+			c.addRun(report.Tampered, run, 0, len(run.Umbrellas), fmt.Sprintf("do not verify: %v. %s", forged, restoreAdvice))
+		} else if distrust != nil {
+			c.addRun(report.UntrustedKey, run, 0, len(run.Umbrellas), fmt.Sprintf("are signed by a key that does not count: %v. %s", distrust, trustAdvice))
+		} else {
+			run.verifier, keyID = verifier, verifier.KeyID()
+		}
+		for j := 0; j < len(run.Umbrellas) && distrust == nil; j++ {
+			run.pieces = append(run.pieces, history.NewPiece(key.Name, cert, keyID, &run.Umbrellas[j], c.object.Name, closed))
+		}
+		c.runs, first = append(c.runs, run), first+len(run.Umbrellas)
+	}
+}
+
+func (c *opened) add(kind report.Kind, fact, message string) {
+	c.findings = append(c.findings, c.finding(kind, fact, message))
+}
+
+func (c *opened) addRun(kind report.Kind, run openedRun, from, to int, predicate string) {
+	c.findings = append(c.findings, c.runFinding(kind, run, from, to, predicate))
+}
+
+func (c *opened) finding(kind report.Kind, fact, message string) report.Finding {
+	return report.Finding{ID: report.ID(kind, fact), Kind: kind, Object: c.object.Name, Message: message}
+}
+
+// runFinding is about a run's umbrellas from to to-1.
+func (c *opened) runFinding(kind report.Kind, run openedRun, from, to int, predicate string) report.Finding {
+	cert, first, last := run.Certificate, &run.Umbrellas[from], &run.Umbrellas[to-1]
+	extent := report.NewExtent(cert.Epoch(first.Tag.First()), cert.Epoch(last.Tag.End()), first.Summary.From, last.Summary.To)
+	f := c.finding(kind, fmt.Sprint(history.Hash(c.ID), run.first+from, run.first+to),
+		fmt.Sprintf("The records of source %q in %v, stored in %s, %s", cert.Source, extent, c.object.Name, predicate))
+	f.Source, f.Stream, f.Extent = cert.Source, cert.Stream.String(), extent
+	return f
+}
+
+// pieces returns what the chunk adds to the history, given its verdict. Unless
+// its records were checked, it needs a distiller's word.
+func (c *opened) pieces(v verdict) (pieces []history.Piece) {
+	for _, run := range c.runs {
+		for i, p := range run.pieces {
+			_, listed := slices.BinarySearch(v.Failed, run.first+i)
+			p.Failed = listed || run.verifier == nil || v.Mode == 0 && c.distiller == ""
+			pieces = append(pieces, p)
+		}
+	}
+	return pieces
+}
+
+// newest returns the time from which the chunk's retention runs. The devices'
+// times keep a distiller from backdating it, and now bounds a wrong clock.
+func (c *opened) newest(now time.Time) int64 {
+	newest := c.Closed(now).UnixNano()
+	for _, run := range c.runs {
+		for _, p := range run.pieces {
+			newest = max(newest, p.To)
+		}
+	}
+	return min(newest, now.UnixNano())
+}

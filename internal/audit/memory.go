@@ -1,0 +1,134 @@
+package audit
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/store"
+	"github.com/poslo-log/poslo/internal/wire"
+)
+
+// maxMemory is the largest state once decompressed: about a million chunks.
+const maxMemory = 1 << 30
+
+// memory is the auditor's state. It names no archive and no identity that it
+// would hold for alone, so an archive cannot escape it by claiming to be new.
+type memory struct {
+	// The evidence. Only retention removes any.
+	Chunks map[history.Hash]link `json:"chunks"`
+	Heads  map[string]head       `json:"heads"`  // by stream id
+	Damage map[string]damage     `json:"damage"` // by object name
+
+	// What saves a new-only audit from reading again.
+	Verdicts  map[string]verdict  `json:"verdicts"`  // by object name
+	Summaries map[string]*summary `json:"summaries"` // by mode and shard
+}
+
+// head is the furthest that a stream was seen to reach.
+type head struct {
+	Source string `json:"source"`
+	End    uint64 `json:"end"`
+	Time   int64  `json:"time"`
+	Object string `json:"object"`
+}
+
+// damage is the findings on an object that no trusted distiller signed.
+type damage struct {
+	Seen     int64            `json:"seen"`
+	Chunk    history.Hash     `json:"chunk,omitzero"`
+	Findings []report.Finding `json:"findings"`
+}
+
+// verdict is what an audit made of one stored version of an object.
+type verdict struct {
+	Stored   string           `json:"stored"`         // its version and size
+	Chunk    history.Hash     `json:"chunk,omitzero"` // zero unless its manifest is signed
+	Linked   bool             `json:"linked"`         // by a trusted distiller
+	Newest   int64            `json:"newest"`
+	Trust    string           `json:"trust"`
+	Mode     core.Mode        `json:"mode"` // 0 if only the manifest was read
+	Failed   []int            `json:"failed,omitempty"`
+	Findings []report.Finding `json:"findings,omitempty"`
+}
+
+func stored(obj store.Object) string { return fmt.Sprint(obj.Version, " ", obj.Size) }
+
+// summary is the history of a set of objects.
+type summary struct {
+	Saved   int64           `json:"saved"`
+	Trust   string          `json:"trust"`
+	Folded  map[stamp]int64 `json:"folded"` // with each object's Newest
+	History history.History `json:"history"`
+}
+
+func newMemory() *memory {
+	return &memory{map[history.Hash]link{}, map[string]head{}, map[string]damage{}, map[string]verdict{}, map[string]*summary{}}
+}
+
+func (m *memory) linkOf(v verdict, name string) *link {
+	l, ok := m.Chunks[v.Chunk]
+	if l.Object = name; !ok || !v.Linked {
+		return nil
+	}
+	return &l
+}
+
+func (a *auditor) load(ctx context.Context) (m *memory, version string, err error) {
+	if a.State == nil {
+		return newMemory(), "", nil
+	}
+	data, version, err := a.State.Load(ctx)
+	if err != nil {
+		return nil, "", fmt.Errorf("reading the auditor's state: %w", err)
+	} else if version == "" {
+		return newMemory(), "", nil
+	}
+	if m, err = parseMemory(data); err != nil {
+		return nil, "", fmt.Errorf("%s: %w; restore it from a copy, as a new one would forget what earlier audits saw", a.StateName, err)
+	}
+	return m, version, nil
+}
+
+func parseMemory(data []byte) (*memory, error) {
+	data, err := wire.AuditState.Unseal(data)
+	if err != nil {
+		return nil, err
+	}
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxMemory))
+	if err != nil {
+		return nil, err
+	}
+	defer decoder.Close()
+	m := new(memory)
+	if data, err = decoder.DecodeAll(data, nil); err == nil {
+		err = json.Unmarshal(data, m)
+	}
+	if err == nil && (m.Chunks == nil || m.Heads == nil || m.Damage == nil || m.Verdicts == nil || m.Summaries == nil) {
+		err = errors.New("a part is missing")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the auditor's state is malformed: %w", err)
+	}
+	return m, nil
+}
+
+func (m *memory) bytes() ([]byte, error) {
+	plain, err := json.Marshal(m)
+	if err != nil {
+		return nil, err
+	} else if len(plain) > maxMemory {
+		return nil, fmt.Errorf("it has grown past %d bytes: set a retention, or split the archive by prefix", maxMemory)
+	}
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1))
+	if err != nil {
+		return nil, err
+	}
+	return wire.AuditState.Seal(encoder.EncodeAll(plain, nil)), nil
+}

@@ -1,0 +1,134 @@
+// Package audit is the auditor's role: it verifies an archive with public keys
+// alone, and compares it with what earlier audits saw.
+package audit
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/engine"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/store"
+	"github.com/poslo-log/poslo/internal/text"
+)
+
+// DefaultSettle is how long a gap stays pending, unless the user says otherwise.
+const DefaultSettle = time.Hour
+
+// Options describe one audit. Trust, Archive, Engine and Mode are required.
+type Options struct {
+	history.Rules // Now defaults to the clock
+
+	Trust     *identity.Trust
+	Archive   store.Store
+	Location  string // of the archive, as the user gave it
+	Engine    *engine.Choice
+	Mode      core.Mode
+	State     store.Cell
+	StateName string
+	NewOnly   bool
+	Shard     Shard
+	Accept    map[string]string // reasons, by finding id
+	Progress  *Progress
+}
+
+// Progress counts the bytes of the objects that an audit has to get through.
+type Progress struct {
+	Done, Total atomic.Int64
+}
+
+var modeNames = map[core.Mode]string{core.ModeAll: "all", core.ModeValid: "valid", core.ModeUmbrella: "umbrella", core.ModeInvalid: "invalid"}
+
+func parseMode(name string) (core.Mode, error) {
+	for mode, known := range modeNames {
+		if strings.EqualFold(name, known) {
+			return mode, nil
+		}
+	}
+	return 0, fmt.Errorf("%q is none of all, valid, umbrella and invalid", name)
+}
+
+// Shard is one of Count audits that share an archive's chunks. The zero Shard
+// takes them all.
+type Shard struct{ Index, Count int }
+
+func parseShard(s string) (Shard, error) {
+	index, count, _ := strings.Cut(s, "/")
+	i, err1 := strconv.Atoi(strings.TrimSpace(index))
+	n, err2 := strconv.Atoi(strings.TrimSpace(count))
+	if err1 != nil || err2 != nil || i < 0 || i >= n {
+		return Shard{}, fmt.Errorf("%q is not I/N, with I from 0 to N-1", s)
+	}
+	return Shard{i, n}, nil
+}
+
+func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, max(s.Count, 1)) }
+
+// owns depends on the name alone, so shards agree even when their listings differ.
+func (s Shard) owns(name string) bool {
+	if s.Count <= 1 {
+		return true
+	}
+	sum := sha256.Sum256([]byte(name))
+	return binary.BigEndian.Uint64(sum[:])%uint64(s.Count) == uint64(s.Index)
+}
+
+// loadExpect reads one source a line. A name with a # or stray spaces of its own
+// is written in double quotes.
+func loadExpect(path string) (sources []string, err error) {
+	content, err := text.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, line := range text.Lines(content) {
+		source := line.Text
+		if strings.HasPrefix(source, `"`) {
+			if source, err = strconv.Unquote(source); err != nil {
+				return nil, fmt.Errorf("%s: line %d: a quoted name must be all of its line", path, line.Number)
+			}
+		}
+		if err := identity.CheckName("source", source); err != nil {
+			return nil, fmt.Errorf("%s: line %d: %w", path, line.Number, err)
+		}
+		sources = append(sources, source)
+	}
+	if len(sources) == 0 {
+		return nil, fmt.Errorf("%s lists no source", path)
+	}
+	return sources, nil
+}
+
+var acceptLine = regexp.MustCompile(`^([0-9a-fA-F]{24})(?:[\s\p{Zs}:,;]+(.*))?$`)
+
+// loadAccept reads lines of a finding's id and a reason.
+func loadAccept(path string) (map[string]string, error) {
+	content, err := text.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	whole, reasons := strings.Split(content, "\n"), map[string]string{}
+	for _, line := range text.Lines(content) {
+		// A reason runs to the end of its line: "see ticket #12" holds no comment.
+		raw := whole[line.Number-1]
+		match := acceptLine.FindStringSubmatch(strings.TrimSpace(raw[max(strings.Index(raw, line.Text), 0):]))
+		if match == nil {
+			err = errors.New("a line begins with a finding's id, of 24 hex digits")
+		} else if match[2] == "" {
+			err = errors.New("the id needs a reason after it")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: line %d: %w", path, line.Number, err)
+		}
+		reasons[strings.ToLower(match[1])] = match[2]
+	}
+	return reasons, nil
+}

@@ -1,0 +1,147 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/pace"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+const (
+	// summaryLife is how long the summary of a mode or shard outlives its last use.
+	summaryLife = 30 * 24 * time.Hour
+	// maxSwaps bounds the attempts to save against other writers.
+	maxSwaps = 50
+)
+
+// stamp stands for all about an object that its part in a history depends on.
+type stamp string
+
+func (v verdict) stamp(name string) stamp {
+	return stamp(report.ID("", name, v.Stored, v.Trust, fmt.Sprint(v.Failed)))
+}
+
+func (a *auditor) summaryKey() string { return fmt.Sprint(modeNames[a.Mode], " ", a.Shard) }
+
+// earlier returns the verdict on this very version, if this audit may lean on it.
+func (a *auditor) earlier(obj store.Object) (verdict, bool) {
+	v, ok := a.memory.Verdicts[obj.Name]
+	return v, ok && a.NewOnly && v.Stored == stored(obj)
+}
+
+// resume starts from the saved history, if each object in it is unchanged or has
+// expired. Otherwise the history is built again from the manifests.
+func (a *auditor) resume(objects []store.Object) {
+	saved := a.memory.Summaries[a.summaryKey()]
+	if !a.NewOnly || saved == nil || saved.Trust != a.trustDigest || saved.History == nil {
+		return
+	}
+	folded := map[stamp]bool{}
+	for _, obj := range objects {
+		v, ok := a.earlier(obj)
+		if _, held := saved.Folded[v.stamp(obj.Name)]; !held {
+			continue
+		}
+		if !ok || a.Shard.owns(obj.Name) && v.Mode&a.Mode != a.Mode || v.Linked && a.memory.linkOf(v, obj.Name) == nil {
+			return
+		}
+		folded[v.stamp(obj.Name)] = true
+	}
+	for s, newest := range saved.Folded {
+		if !folded[s] && !a.Expired(newest) {
+			return
+		}
+	}
+	a.folded, a.history = folded, saved.History
+}
+
+// remember adds this audit to the state. Other writers may have added theirs
+// meanwhile, so it works on what the state holds by now.
+func (a *auditor) remember(ctx context.Context, whole bool) error {
+	backoff := pace.Backoff{Max: 2 * time.Second}
+	for attempt := 1; ; attempt++ {
+		m, version, err := a.load(ctx)
+		if err != nil {
+			return err
+		}
+		if a.addEvidence(m); whole {
+			a.forget(m)
+			a.addSummary(m)
+		}
+		data, err := m.bytes()
+		if err == nil {
+			err = a.State.Swap(ctx, version, data)
+		}
+		if err == nil {
+			return nil
+		} else if !errors.Is(err, store.ErrChanged) || attempt == maxSwaps || !backoff.Wait(ctx) {
+			return fmt.Errorf("saving the auditor's state: %w", err)
+		}
+	}
+}
+
+func (a *auditor) addEvidence(m *memory) {
+	for _, o := range a.present {
+		// A lesser check of the same bytes does not outweigh a fuller one, unless it failed.
+		was, ok := m.Verdicts[o.Name]
+		if !ok || was.Stored != o.Stored || was.Trust != o.Trust || o.Mode&was.Mode == was.Mode || len(o.Findings) > len(was.Findings) {
+			m.Verdicts[o.Name] = o.verdict
+		}
+		damaged, wasDamaged := m.Damage[o.Name]
+		switch {
+		case o.link != nil:
+			l := *o.link
+			if first, ok := m.Chunks[o.Chunk]; ok {
+				l.Newest = min(l.Newest, first.Newest)
+			}
+			if m.Chunks[o.Chunk] = l; wasDamaged && o.restored(damaged) {
+				delete(m.Damage, o.Name)
+			}
+		case len(o.Findings) > 0:
+			if !wasDamaged {
+				damaged.Seen = a.Now.UnixNano()
+			}
+			m.Damage[o.Name] = damage{damaged.Seen, o.Chunk, o.Findings}
+		}
+	}
+	for id, h := range a.heads(false) {
+		if h.End > m.Heads[id].End {
+			m.Heads[id] = h
+		}
+	}
+}
+
+// forget drops what has expired and is gone, and the verdicts on what is gone.
+func (a *auditor) forget(m *memory) {
+	present, ids := a.byName(), map[history.Hash]bool{}
+	for _, o := range a.present {
+		ids[o.Chunk] = true
+	}
+	maps.DeleteFunc(m.Chunks, func(id history.Hash, l link) bool { return !ids[id] && a.Expired(l.Newest) })
+	maps.DeleteFunc(m.Heads, func(_ string, h head) bool { return present[h.Object] == nil && a.Expired(h.Time) })
+	maps.DeleteFunc(m.Damage, func(name string, d damage) bool { return present[name] == nil && a.Expired(d.Seen) })
+	for name := range a.memory.Verdicts { // not m's: another writer may have listed later
+		if present[name] == nil {
+			delete(m.Verdicts, name)
+		}
+	}
+	maps.DeleteFunc(m.Summaries, func(_ string, s *summary) bool { return s == nil || a.Now.Sub(time.Unix(0, s.Saved)) > summaryLife })
+}
+
+func (a *auditor) addSummary(m *memory) {
+	if a.Mode != core.ModeInvalid {
+		a.history.Prune(a.Rules)
+	}
+	s := &summary{a.Now.UnixNano(), a.trustDigest, make(map[stamp]int64, len(a.present)), a.history}
+	for _, o := range a.present {
+		s.Folded[o.stamp(o.Name)] = o.Newest
+	}
+	m.Summaries[a.summaryKey()] = s
+}

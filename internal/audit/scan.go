@@ -1,0 +1,123 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/guard"
+	"github.com/poslo-log/poslo/internal/history"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+const (
+	// maxWindow bounds how many manifests are in memory at once.
+	maxWindow = 12
+	// maxErrors is where an audit stops trying further objects.
+	maxErrors = 8
+)
+
+// outcome is what became of one object.
+type outcome struct {
+	store.Object
+	verdict       // of this audit, or of an earlier one
+	link    *link // nil unless a trusted distiller signed it
+	err     error
+	old     bool // an earlier audit read it
+	read    bool // this audit did
+
+	unreadInvalid int
+	// Dropped once folded:
+	pieces   []history.Piece
+	records  uint64
+	salvaged []salvage
+}
+
+// salvage is a record that verifies by its own signature in an epoch that does not.
+type salvage struct {
+	stream string
+	series core.Hash
+	epoch  uint64
+	index  int
+}
+
+// scan examines objects in parallel, and folds them in order.
+func (a *auditor) scan(ctx context.Context, objects []store.Object) {
+	var total int64
+	for _, obj := range objects {
+		total += obj.Size
+	}
+	a.Progress.Total.Add(total)
+	// Long ranges save requests, and short ones keep the cores busy to the end.
+	a.stride = min(max(total/int64(16*cap(a.readers)), 64<<10), 16<<20)
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan chan *outcome, min(cap(a.readers), maxWindow)-2)
+	go func() {
+		defer close(results)
+		for _, obj := range objects {
+			result := make(chan *outcome, 1)
+			if results <- result; ctx.Err() != nil {
+				result <- &outcome{Object: obj, err: ctx.Err()}
+				return
+			}
+			go func() {
+				o := &outcome{Object: obj}
+				o.err = guard.Do(func() error { return a.examine(ctx, o) })
+				result <- o
+			}()
+		}
+	}()
+	for result := range results {
+		if o := <-result; len(a.errs) < maxErrors {
+			a.fold(o)
+		} else {
+			cancel()
+		}
+	}
+}
+
+func (a *auditor) fold(o *outcome) {
+	if a.Progress.Done.Add(o.Size); errors.Is(o.err, store.ErrChanged) {
+		a.changed[o.Name] = true
+		return
+	}
+	chunks := &a.report.Chunks
+	if chunks.Listed++; o.err != nil {
+		a.note(fmt.Errorf("reading %s: %w", o.Name, o.err))
+		return
+	}
+	switch {
+	case o.read:
+		chunks.Read++
+	case a.Shard.owns(o.Name):
+		chunks.Unchanged++
+	default:
+		chunks.OtherShards++
+	}
+	if a.Shard.owns(o.Name) {
+		a.report.Findings = append(a.report.Findings, o.Findings...)
+	}
+	if a.Mode != core.ModeInvalid {
+		for _, p := range o.pieces {
+			a.history.Add(p)
+		}
+	}
+	for _, s := range o.salvaged {
+		a.salvaged[s] = true
+	}
+	a.report.Records += o.records
+	o.pieces, o.salvaged = nil, nil
+	a.present = append(a.present, o)
+}
+
+// countSalvaged counts such records unless their epoch also arrived whole.
+func (a *auditor) countSalvaged() {
+	for s := range a.salvaged {
+		if !a.history.Holds(s.stream, s.epoch) {
+			a.report.Records++
+		}
+	}
+}

@@ -1,0 +1,114 @@
+// Package host is the plugins' side of Fluent Bit's C interface.
+package host
+
+/*
+#cgo linux LDFLAGS: -ldl
+#include <stdlib.h>
+#include "host.h"
+*/
+import "C"
+
+import (
+	"bytes"
+	"log/slog"
+	"os"
+	"strings"
+	"unsafe"
+
+	"github.com/poslo-log/poslo/internal/event"
+	"github.com/poslo-log/poslo/internal/guard"
+	"github.com/poslo-log/poslo/internal/logline"
+	"github.com/poslo-log/poslo/internal/option"
+)
+
+// Kind is a kind of plugin.
+type Kind string
+
+// The kinds.
+const (
+	Input  Kind = "input"
+	Filter Kind = "filter"
+	Output Kind = "output"
+)
+
+// Plugin is one of our plugins.
+type Plugin struct {
+	Log *slog.Logger
+
+	kind Kind
+	name string
+}
+
+// New returns the plugin of that kind and name. It logs to standard error, as
+// Fluent Bit does unless it has a log_file.
+func New(kind Kind, name string) Plugin {
+	return Plugin{logline.Plugin(os.Stderr, string(kind)+":"+name), kind, name}
+}
+
+func withCString(s string, use func(*C.char)) {
+	c := C.CString(s)
+	defer C.free(unsafe.Pointer(c))
+	use(c)
+}
+
+// Register fills a Go plugin's definition. fluent-bit-go's own functions write
+// past its end in hosts before 4.2.3. Its FLBPluginUnregister frees the strings.
+func (p Plugin) Register(def unsafe.Pointer, pluginType, proxy int, description string) {
+	withCString(p.name, func(name *C.char) {
+		withCString(description, func(text *C.char) { C.poslo_register(def, C.int(pluginType), C.int(proxy), name, text) })
+	})
+}
+
+func (p Plugin) getter() string { return "flb_" + string(p.kind) + "_get_property" }
+
+// ProxyOptions returns the options of a Go input or output, given its look-up.
+func (p Plugin) ProxyOptions(plugin unsafe.Pointer, get func(plugin unsafe.Pointer, name string) string) *option.Set {
+	return option.NewSet(func(name string) string { return get(plugin, name) }, p.given(C.poslo_proxy_instance(plugin)))
+}
+
+// Options returns the options of a native plugin's instance.
+func (p Plugin) Options(instance unsafe.Pointer) *option.Set {
+	return option.NewSet(func(name string) (value string) {
+		withCString(p.getter(), func(symbol *C.char) {
+			withCString(name, func(key *C.char) { value = C.GoString(C.poslo_property(symbol, instance, key)) })
+		})
+		return value
+	}, p.given(instance))
+}
+
+func (p Plugin) given(instance unsafe.Pointer) (names []string) {
+	var found [256]*C.char
+	withCString(p.getter(), func(symbol *C.char) {
+		for _, name := range found[:C.poslo_property_names(symbol, instance, &found[0], C.int(len(found)))] {
+			names = append(names, C.GoString(name))
+		}
+	})
+	return names
+}
+
+// Call runs a callback's work, and reports whether it succeeded. Each line of an
+// error, or a panic, is logged behind the words that say what failed.
+func (p Plugin) Call(failure string, work func() error) bool {
+	err := guard.Do(work)
+	if err != nil {
+		for line := range strings.Lines(err.Error()) {
+			p.Log.Error(failure, "cause", strings.TrimSpace(line))
+		}
+	}
+	return err == nil
+}
+
+// Thread identifies the host's thread that is calling.
+func Thread() uintptr { return uintptr(C.poslo_thread()) }
+
+// MaxDepth returns how deeply an event may nest for this host to read it.
+func MaxDepth() int {
+	probe := append(bytes.Repeat([]byte{0x91}, event.MaxDepth), 0xc0) // [[[...nil...]]]
+	if C.poslo_count(unsafe.Pointer(&probe[0]), C.size_t(len(probe))) == 1 {
+		return event.MaxDepth
+	}
+	return event.MaxDepth / 2
+}
+
+// Give copies data into memory that the host will free.
+func Give(data []byte) unsafe.Pointer { return C.CBytes(data) }

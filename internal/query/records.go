@@ -1,0 +1,129 @@
+package query
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/block"
+	"github.com/poslo-log/poslo/internal/chunk"
+	"github.com/poslo-log/poslo/internal/frame"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/series"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+// Record is a log record that verified. Its slices are valid during the call
+// that gets it.
+type Record struct {
+	Certificate *series.Certificate
+	Identity    string // the name under which its key is trusted
+	Epoch       uint64 // in its stream
+	Index       int    // in its epoch
+	Header      series.Header
+	Data        []byte
+	Group       []byte // the marker that opened its OpenTelemetry group, if known
+}
+
+// invalidItem reports a frame that was refused on arrival, if it could hold
+// selected records, and returns its item if some of them may verify.
+func (q *Query) invalidItem(obj store.Object, data []byte, judged time.Time) *item {
+	c := frame.Check(&q.verifiers, new(block.Decoder), data, 1)
+	var times series.Summary
+	if c.Batch != nil {
+		if times = series.Summarize(c.Batch); !q.within(times.Oldest, times.Newest) {
+			return nil
+		}
+	}
+	q.damage(obj.Name, fmt.Errorf("a frame that claims the source %q was invalid on arrival", c.Source()))
+	if c.Verifier == nil || !q.selects(c.Source()) {
+		return nil
+	}
+	it := q.newItem(obj, c.Certificate, judged, c.Signature.First(), times.From)
+	if it != nil {
+		it.invalid = data
+	}
+	return it
+}
+
+// fetched is an item with its section, verified.
+type fetched struct {
+	*item
+	data          []byte
+	bodies, links []core.Hash
+	fault, err    error
+}
+
+// each fetches and verifies the items in parallel, and calls visit in order with
+// those that pass.
+func (q *Query) each(ctx context.Context, visit func(*fetched) error) error {
+	items, err := q.plan(ctx)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	checker, results := chunk.NewChecker(parallel), make(chan chan *fetched, parallel-2)
+	go func() {
+		defer close(results)
+		for _, it := range items {
+			result := make(chan *fetched, 1)
+			select {
+			case results <- result:
+				go func() { result <- q.fetch(ctx, checker, it) }()
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	for result := range results {
+		f := <-result
+		if f.err != nil {
+			return fmt.Errorf("reading %s: %w", f.object.Name, f.err)
+		} else if f.fault != nil {
+			u := f.umbrella
+			extent := report.NewExtent(f.first, f.cert.Epoch(u.Tag.End()), u.Summary.From, u.Summary.To)
+			q.damage(f.object.Name, fmt.Errorf("leaving out %v of source %q: %w", extent, f.cert.Source, f.fault))
+		} else if err := visit(f); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (q *Query) fetch(ctx context.Context, checker *chunk.Checker, it *item) *fetched {
+	f, u := &fetched{item: it}, it.umbrella
+	if u == nil {
+		return f
+	}
+	if f.data, f.err = chunk.ReadRange(ctx, q.Archive, it.object, u.Section.Offset, u.Section.Size); f.err != nil {
+		return f
+	}
+	var hashed chunk.Hashed
+	if hashed, f.err = checker.Hash(core.Fastest(), it.verifier, u, bytes.NewReader(f.data), new([]byte)); f.err == nil {
+		f.bodies = hashed.Bodies
+		f.links, f.fault = hashed.Verify(it.verifier, u)
+	}
+	if f.err == nil && f.fault == nil && hashed.Altered {
+		q.damage(it.object.Name, errors.New("bytes were changed in storage, though the records in them verify"))
+	}
+	return f
+}
+
+// Records calls visit with each selected record that verifies, each stream in order.
+func (q *Query) Records(ctx context.Context, visit func(Record) error) error {
+	w := walker{Query: q}
+	return q.each(ctx, func(f *fetched) error {
+		return w.walk(f, func(e epoch) error {
+			for _, r := range e.records {
+				if err := visit(r); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
+}

@@ -1,0 +1,189 @@
+// Package report is the result of an audit, and the forms in which people and
+// programs get it. The JSON field names are a contract.
+package report
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Status is an audit's verdict.
+type Status string
+
+// The statuses.
+const (
+	OK         Status = "ok"
+	Failed     Status = "failed"     // there is a finding that is not accepted
+	Incomplete Status = "incomplete" // there is none so far, and the audit could not finish
+)
+
+// Kind says what a finding is.
+type Kind string
+
+// The kinds of finding.
+const (
+	Tampered         Kind = "tampered"
+	MissingChunk     Kind = "missing-chunk"
+	Gap              Kind = "gap"
+	InvalidOnArrival Kind = "invalid-on-arrival"
+	UntrustedKey     Kind = "untrusted-key"
+	Fork             Kind = "fork"
+	Rollback         Kind = "rollback"
+	Silent           Kind = "silent"
+)
+
+// Kinds lists them all, the gravest first.
+var Kinds = []Kind{Tampered, Rollback, Fork, MissingChunk, Gap, InvalidOnArrival, UntrustedKey, Silent}
+
+// Report is the result of one audit.
+type Report struct {
+	Status Status `json:"status"`
+	// Error says why the audit could not finish.
+	Error string `json:"error,omitempty"`
+	// Records is how many verified in this audit, each counted once.
+	Records  uint64    `json:"records"`
+	Findings []Finding `json:"findings"`
+	// Pending is the gaps that are too young to be findings.
+	Pending []Finding `json:"pending"`
+	Streams []Stream  `json:"streams"`
+	Chunks  Chunks    `json:"chunks"`
+	// LeftOut says in words what the options left unchecked.
+	LeftOut []string `json:"left_out"`
+
+	Archive   string    `json:"archive"`
+	Mode      string    `json:"mode"`
+	Engine    string    `json:"engine"`
+	Started   time.Time `json:"started"`
+	Seconds   float64   `json:"seconds"`
+	BytesRead int64     `json:"bytes_read"`
+	Requests  int64     `json:"requests"`
+}
+
+// Chunks counts the archive's objects by what the audit did with them.
+type Chunks struct {
+	Listed      int `json:"listed"`
+	Read        int `json:"read"`
+	Unchanged   int `json:"unchanged"`    // not read again
+	OtherShards int `json:"other_shards"` // read as far as their manifests
+}
+
+// Finding is one thing that is wrong.
+type Finding struct {
+	// ID is the same in every audit that sees the same damage.
+	ID      string `json:"id"`
+	Kind    Kind   `json:"kind"`
+	Source  string `json:"source"`
+	Object  string `json:"object"`
+	Stream  string `json:"stream,omitempty"`
+	Extent         // as far as it is known
+	Message string `json:"message"`
+	// Accepted is the reason that an operator gave for living with it.
+	Accepted string `json:"accepted,omitempty"`
+}
+
+// Extent is a stretch of a stream.
+type Extent struct {
+	Epochs *Epochs   `json:"epochs,omitempty"`
+	From   time.Time `json:"from,omitzero"`
+	To     time.Time `json:"to,omitzero"`
+}
+
+// Epochs is a range of a stream's epochs, which count from 0 across all its keys.
+type Epochs struct {
+	First uint64 `json:"first"`
+	Last  uint64 `json:"last"`
+}
+
+// NewExtent returns the extent of the epochs first to end-1, between two times in
+// nanoseconds since 1970.
+func NewExtent(first, end uint64, from, to int64) Extent {
+	return Extent{&Epochs{first, end - 1}, Time(from), Time(to)}
+}
+
+// Time converts nanoseconds since 1970, of which 0 means unknown.
+func Time(nanos int64) time.Time {
+	if nanos == 0 {
+		return time.Time{}
+	}
+	return time.Unix(0, nanos).UTC()
+}
+
+// StreamState says whether a stream's signer is running.
+type StreamState string
+
+// The states of a stream.
+const (
+	Open    StreamState = "open"
+	Stopped StreamState = "stopped" // it closed cleanly
+)
+
+// Stream is what the archive holds of one stream.
+type Stream struct {
+	Source   string      `json:"source"`
+	Identity string      `json:"identity"`
+	ID       string      `json:"id"`
+	State    StreamState `json:"state"`
+	// Heard is when the chunk with its newest epoch closed.
+	Heard time.Time `json:"heard,omitzero"`
+	Spans []Span    `json:"spans"`
+}
+
+// SpanState says what became of a stretch of a stream.
+type SpanState string
+
+// The states of a span.
+const (
+	SpanVerified SpanState = "verified"
+	SpanMissing  SpanState = "missing"
+	SpanPending  SpanState = "pending"
+	SpanExpired  SpanState = "expired"
+	SpanTampered SpanState = "tampered"
+)
+
+// Span is a stretch of a stream, and what became of it.
+type Span struct {
+	State SpanState `json:"state"`
+	Extent
+}
+
+// ID derives a finding's id from the facts that make it this damage and no other.
+func ID(kind Kind, facts ...string) string {
+	h := sha256.New()
+	fmt.Fprintf(h, "%q %q", kind, facts)
+	return fmt.Sprintf("%x", h.Sum(nil)[:12])
+}
+
+// Sort puts findings in the order of their gravity, and drops repeated ones.
+func Sort(findings []Finding) []Finding {
+	seen := map[string]bool{}
+	findings = slices.DeleteFunc(append([]Finding{}, findings...), func(f Finding) bool {
+		repeated := seen[f.ID]
+		seen[f.ID] = true
+		return repeated
+	})
+	slices.SortStableFunc(findings, func(a, b Finding) int {
+		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), cmp.Compare(a.Source, b.Source))
+	})
+	return findings
+}
+
+// Open returns how many findings are not accepted.
+func (r *Report) Open() (n int) {
+	for _, f := range r.Findings {
+		if f.Accepted == "" {
+			n++
+		}
+	}
+	return n
+}
+
+// Unstarted returns the report of an audit that could not begin.
+func Unstarted(archive string, cause error) *Report {
+	return &Report{
+		Status: Incomplete, Error: cause.Error(), Archive: archive, Started: time.Now().UTC(),
+		Findings: []Finding{}, Pending: []Finding{}, Streams: []Stream{}, LeftOut: []string{},
+	}
+}

@@ -1,0 +1,106 @@
+package report
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/poslo-log/poslo/internal/text"
+)
+
+// Count writes a number with its noun, as in "1 chunk" and "12,000 records".
+func Count[T int | int64 | uint64](n T, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return humanize.Comma(int64(n)) + " " + noun
+}
+
+// Stamp writes a time for a sentence.
+func Stamp(t time.Time) string {
+	if t.IsZero() {
+		return "an unknown time"
+	}
+	return t.UTC().Format(time.RFC3339)
+}
+
+// String writes an extent as in "epochs 3 to 7 (2030-01-31T12:00:00Z)".
+func (e Extent) String() string {
+	var parts []string
+	if e.Epochs != nil && e.Epochs.First == e.Epochs.Last {
+		parts = append(parts, fmt.Sprint("epoch ", e.Epochs.First))
+	} else if e.Epochs != nil {
+		parts = append(parts, fmt.Sprint("epochs ", e.Epochs.First, " to ", e.Epochs.Last))
+	}
+	switch from, to := Stamp(e.From), Stamp(e.To); {
+	case e.From.IsZero() && e.To.IsZero():
+	case e.From.IsZero():
+		parts = append(parts, "(up to "+to+")")
+	case from == to:
+		parts = append(parts, "("+from+")")
+	default:
+		parts = append(parts, "("+from+" to "+to+")")
+	}
+	return strings.Join(parts, " ")
+}
+
+// Verdict is the report in one sentence.
+func (r *Report) Verdict() string {
+	verified := Count(r.Records, "record") + " verified"
+	if accepted := len(r.Findings) - r.Open(); accepted > 0 {
+		verified += ", " + Count(accepted, "finding") + " accepted"
+	}
+	switch r.Status {
+	case OK:
+		return fmt.Sprintf("OK: %s, from %s in %s.", verified, Count(len(r.Streams), "stream"), Count(r.Chunks.Read, "chunk"))
+	case Failed:
+		return fmt.Sprintf("FAILED: %s; %s.", Count(r.Open(), "finding"), verified)
+	default:
+		return fmt.Sprintf("INCOMPLETE: the audit could not finish; %s so far.", verified)
+	}
+}
+
+// Cost says what the audit used.
+func (r *Report) Cost() string {
+	return fmt.Sprintf("Read %s with %s in %.2f s, on the %s engine.",
+		humanize.Bytes(uint64(r.BytesRead)), Count(r.Requests, "request"), r.Seconds, r.Engine)
+}
+
+// maxStopped is how many stopped sources the text names. The JSON has all.
+const maxStopped = 20
+
+// WriteText writes the report for a terminal, with the verdict last.
+func (r *Report) WriteText(w io.Writer) error {
+	out := bufio.NewWriter(w)
+	line := func(s string) { fmt.Fprintln(out, text.Safe(s)) }
+	for _, f := range r.Findings {
+		if line(fmt.Sprintf("%s %s: %s", f.Kind, f.ID, f.Message)); f.Accepted != "" {
+			line("  Accepted: " + f.Accepted)
+		}
+	}
+	for _, f := range r.Pending {
+		line("pending: " + f.Message)
+	}
+	var stopped []string
+	for _, s := range r.Streams {
+		if s.State == Stopped {
+			stopped = append(stopped, fmt.Sprintf("%q", s.Source))
+		}
+	}
+	if len(stopped) > maxStopped {
+		stopped = append(stopped[:maxStopped], fmt.Sprint("and ", len(stopped)-maxStopped, " more"))
+	}
+	if len(stopped) > 0 {
+		line("Stopped cleanly: " + strings.Join(stopped, ", ") + ".")
+	}
+	for _, s := range r.LeftOut {
+		line("Left out: " + s + ".")
+	}
+	line(r.Cost())
+	line(r.Verdict())
+	return out.Flush()
+}

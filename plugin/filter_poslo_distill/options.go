@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/poslo-log/poslo/internal/distill"
+	"github.com/poslo-log/poslo/internal/host"
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/metrics"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/store"
+)
+
+// instance is one configured filter. Instances share nothing.
+type instance struct {
+	service *distill.Service
+	metrics *metrics.Server
+
+	mu     sync.Mutex
+	buffer []byte
+}
+
+func start(set *option.Set) (*instance, error) {
+	cfg := distill.Config{
+		Log:   plugin.Log,
+		Trust: option.Require(set, "trust", "a file or folder with the devices' public keys", identity.LoadTrust),
+		Key: option.Require(set, "key_file", "the distiller's private key, from poslo keygen --role distiller",
+			func(path string) (*identity.Key, error) { return identity.LoadKey(path, identity.Distiller) }),
+		Dir:          option.Require(set, "state_dir", "a folder that outlives restarts, for the spool", option.AsIs),
+		UmbrellaSize: option.Read(set, "umbrella_size", distill.DefaultUmbrellaSize, option.UpTo(distill.MaxUmbrellaSize)),
+		ChunkSize:    option.Read(set, "chunk_size", distill.DefaultChunkSize, option.Positive(option.Size)),
+		SpoolLimit:   option.Read(set, "spool_limit", distill.DefaultSpoolLimit, option.Positive(option.Size)),
+	}
+	if cfg.ChunkSize > distill.MaxChunkSize {
+		set.Fail("chunk_size", errors.New("is at most 1G"))
+	}
+	policy := distill.Policy{
+		TrustPath:    set.Text("trust"),
+		ChunkAge:     option.Read(set, "chunk_age", distill.DefaultChunkAge, option.Positive(option.Duration)),
+		PassWhenFull: option.Read(set, "on_spool_full", false, option.Either("block", "pass")),
+		DropInvalid:  option.Read(set, "on_invalid", false, option.Either("mark", "drop")),
+		DropUnsigned: option.Read(set, "on_unsigned", false, option.Either("mark", "drop")),
+		MaxDepth:     host.MaxDepth(),
+	}
+	archive := option.Require(set, "archive", "a directory or gs://bucket/prefix", option.AsIs)
+	class, listen := set.Text("storage_class"), set.Text("metrics_listen")
+	err := set.Err()
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Archive, err = store.Open(context.Background(), archive, class); err != nil {
+		return nil, &option.Error{Name: "archive or storage_class", Err: err}
+	}
+	server, err := metrics.Listen(listen)
+	if err != nil {
+		return nil, errors.Join(err, cfg.Archive.Close())
+	}
+	distiller, err := distill.Open(cfg)
+	if err != nil {
+		server.Close()
+		return nil, errors.Join(&option.Error{Name: "state_dir", Err: err}, cfg.Archive.Close())
+	}
+	plugin.Log.Info("distilling", "archive", archive, "keys", len(cfg.Trust.Keys()))
+	service := distill.Serve(distiller, policy)
+	service.Export(server)
+	return &instance{service: service, metrics: server}, nil
+}
+
+func (i *instance) stop() error {
+	defer i.metrics.Close()
+	return i.service.Stop()
+}

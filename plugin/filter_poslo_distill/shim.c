@@ -1,0 +1,56 @@
+// Fluent Bit has no Go filters. It does load native ones: flb-filter_NAME.so must
+// export a struct filter_NAME_plugin. This one hands each callback to Go.
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "_cgo_export.h"
+
+enum { filter_logs = 1, filter_modified = 1 };
+
+static int init(void *instance, void *config, void *data)
+{
+    void (*set_context)(void *, void *) = (void (*)(void *, void *))dlsym(RTLD_DEFAULT, "flb_filter_set_context");
+    uintptr_t handle = set_context ? posloStart(instance) : 0;
+    if (handle == 0) {
+        return -1;
+    }
+    set_context(instance, (void *)handle);
+    return 0;
+}
+
+// Always "modified": a record that passed untouched could carry a forged verdict.
+static int filter(const void *data, size_t size, const char *tag, int tag_size, void **out, size_t *out_size,
+                  void *instance, void *input, void *context, void *config)
+{
+    posloFilter((uintptr_t)context, (void *)data, size, (char *)tag, tag_size, out, out_size);
+    return filter_modified;
+}
+
+static int stop(void *context, void *config)
+{
+    if (context) {
+        posloStop((uintptr_t)context);
+    }
+    return 0;
+}
+
+// These fields are the same from Fluent Bit 2.2 to 5.1. Its struct has grown at
+// the end, and it copies as much as it knows, hence the zeros.
+struct {
+    int event_type, flags;
+    const char *name, *description;
+    void *config_map, *pre_run;
+    int (*init)(void *, void *, void *);
+    int (*filter)(const void *, size_t, const char *, int, void **, size_t *, void *, void *, void *, void *);
+    int (*exit)(void *, void *);
+    void *zeros[64];
+} filter_poslo_distill_plugin = {
+    .event_type = filter_logs,
+    .name = "poslo_distill",
+    .description = "Verify signed frames, and distill them into an archive",
+    .init = init,
+    .filter = filter,
+    .exit = stop,
+};

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/metrics"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/watch"
+)
+
+// instance is one configured input. Instances share nothing.
+type instance struct {
+	watcher *watch.Watcher
+	metrics *metrics.Server
+}
+
+func start(set *option.Set) (*instance, error) {
+	cfg := watch.Config{
+		Log:      plugin.Log,
+		Schedule: option.Read(set, "schedule", watch.Hourly, watch.ParseSchedule),
+		HTML:     set.Text("html"),
+		Settings: audit.Settings{
+			Trust:      option.Require(set, "trust", "a file or folder with the devices' and distillers' public keys", option.AsIs),
+			Archive:    option.Require(set, "archive", "a directory or gs://bucket/prefix", option.AsIs),
+			Mode:       set.Text("mode"),
+			Engine:     set.Text("engine"),
+			State:      set.Text("state"),
+			Shard:      set.Text("shard"),
+			Expect:     set.Text("expect"),
+			Accept:     set.Text("accept"),
+			NewOnly:    option.Read(set, "new_only", false, option.Bool),
+			Settle:     option.Read(set, "settle", audit.DefaultSettle, option.Duration),
+			MaxSilence: option.Read(set, "max_silence", 0, option.Positive(option.Duration)),
+			Retention:  option.Read(set, "retention", 0, option.Positive(option.Duration)),
+		},
+	}
+	listen := set.Text("metrics_listen")
+	if err := set.Err(); err != nil {
+		return nil, err
+	}
+	server, err := metrics.Listen(listen)
+	if err != nil {
+		return nil, err
+	}
+	watcher, err := watch.Start(cfg)
+	if err != nil {
+		server.Close()
+		return nil, err
+	}
+	watcher.Export(server)
+	return &instance{watcher, server}, nil
+}
+
+func (i *instance) stop() error {
+	i.watcher.Stop()
+	i.metrics.Close()
+	return nil
+}

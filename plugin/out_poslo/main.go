@@ -1,0 +1,71 @@
+// Command out_poslo is the Fluent Bit output "poslo", built with
+// -buildmode=c-shared. It signs records, and sends their frames to an aggregator.
+package main
+
+import "C"
+
+import (
+	"errors"
+	"unsafe"
+
+	"github.com/fluent/fluent-bit-go/output"
+
+	"github.com/poslo-log/poslo/internal/edge"
+	"github.com/poslo-log/poslo/internal/host"
+)
+
+var plugin = host.New(host.Output, "poslo")
+
+//export FLBPluginRegister
+func FLBPluginRegister(def unsafe.Pointer) C.int {
+	plugin.Register(def, output.FLB_PROXY_OUTPUT_PLUGIN, output.FLB_PROXY_GOLANG, "Sign records, and forward them to a distiller")
+	return 0
+}
+
+//export FLBPluginUnregister
+func FLBPluginUnregister(def unsafe.Pointer) { output.FLBPluginUnregister(def) }
+
+//export FLBPluginInit
+func FLBPluginInit(handle unsafe.Pointer) C.int {
+	if !plugin.Call("cannot start", func() error {
+		running, err := start(plugin.ProxyOptions(handle, output.FLBPluginConfigKey))
+		if err == nil {
+			output.FLBPluginSetContext(handle, running)
+		}
+		return err
+	}) {
+		return output.FLB_ERROR
+	}
+	return output.FLB_OK
+}
+
+// FLBPluginFlushCtx answers OK only once the records are synced.
+//
+//export FLBPluginFlushCtx
+func FLBPluginFlushCtx(ctx, data unsafe.Pointer, size C.size_t, tag *C.char) C.int {
+	result := C.int(output.FLB_RETRY)
+	plugin.Call("cannot sign a flush", func() error {
+		running := output.FLBPluginGetContext(ctx).(*instance)
+		err := running.service.Sign(C.GoString(tag), unsafe.Slice((*byte)(data), size))
+		switch {
+		case err == nil:
+			result = output.FLB_OK
+		case errors.Is(err, edge.ErrRefused):
+			result = output.FLB_ERROR
+		case !running.noise.Allow():
+			return nil
+		}
+		return err
+	})
+	return result
+}
+
+//export FLBPluginExitCtx
+func FLBPluginExitCtx(ctx unsafe.Pointer) C.int {
+	if running, ok := output.FLBPluginGetContext(ctx).(*instance); ok {
+		plugin.Call("cannot stop cleanly", running.stop)
+	}
+	return output.FLB_OK
+}
+
+func main() {}

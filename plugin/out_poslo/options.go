@@ -1,0 +1,76 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/edge"
+	"github.com/poslo-log/poslo/internal/forward"
+	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/metrics"
+	"github.com/poslo-log/poslo/internal/option"
+	"github.com/poslo-log/poslo/internal/pace"
+)
+
+// instance is one configured output. Instances share nothing.
+type instance struct {
+	service *edge.Service
+	client  *forward.Client
+	metrics *metrics.Server
+	noise   pace.Limit
+}
+
+func start(set *option.Set) (*instance, error) {
+	cfg := edge.Config{
+		Log: plugin.Log,
+		Key: option.Require(set, "key_file", "the device's private key, from poslo keygen",
+			func(path string) (*identity.Key, error) { return identity.LoadKey(path, identity.Device) }),
+		Dir:         option.Require(set, "state_dir", "a folder that outlives restarts, for the outbox", option.AsIs),
+		Source:      set.Text("source"),
+		Variant:     option.Read(set, "variant", core.Coarse, edge.ParseVariant),
+		Suite:       option.Read(set, "suite", core.SHA256, edge.ParseSuite),
+		BPV:         option.Read(set, "bpv", false, option.Bool),
+		EpochSize:   option.Read(set, "epoch_size", edge.DefaultEpochSize, option.UpTo(edge.MaxEpochSize)),
+		OutboxLimit: option.Read(set, "outbox_limit", edge.DefaultOutboxLimit, option.Positive(option.Size)),
+	}
+	heartbeat := option.Read(set, "heartbeat", edge.DefaultHeartbeat, option.Positive(option.Duration))
+	wire, wireErr := readWire(set)
+	listen := set.Text("metrics_listen")
+	if err := errors.Join(set.Err(), wireErr, cfg.Check()); err != nil {
+		return nil, err
+	}
+	server, err := metrics.Listen(listen)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := edge.Open(cfg)
+	if err != nil {
+		server.Close()
+		return nil, &option.Error{Name: "state_dir", Err: err}
+	}
+	signer.Export(server)
+	plugin.Log.Info("signing", "source", signer.Source(), "variant", cfg.Variant, "suite", cfg.Suite, "tls", wire.TLS != nil)
+	client := forward.New(wire)
+	return &instance{service: edge.Serve(signer, edge.Forward(client), heartbeat), client: client, metrics: server}, nil
+}
+
+func readWire(set *option.Set) (cfg forward.Config, err error) {
+	cfg.Upstreams = option.Require(set, "upstream",
+		"the aggregator's host:port (Fluent Bit keeps the options host and port for itself)", forward.ParseUpstreams)
+	cfg.SharedKey = set.Text("shared_key")
+	files := forward.TLSFiles{CA: set.Text("tls_ca_file"), Cert: set.Text("tls_cert_file"), Key: set.Text("tls_key_file"), ServerName: set.Text("tls_server_name")}
+	if option.Read(set, "tls_enabled", false, option.Bool) {
+		cfg.TLS, err = files.Config()
+	} else if files != (forward.TLSFiles{}) {
+		set.Fail("tls_enabled", errors.New("is off, while other tls_ options are set"))
+	}
+	return cfg, err
+}
+
+func (i *instance) stop() error {
+	defer i.metrics.Close()
+	defer i.client.Close()
+	service := i.service
+	i.service = nil // fluent-bit-go keeps the instance for good
+	return service.Stop()
+}
