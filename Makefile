@@ -20,7 +20,7 @@ $(PLUGINS):
 	@rm -f $(basename $@).h
 
 test:
-	$(GO) test -timeout 30m $(TESTFLAGS) ./...
+	$(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
 
 demo: build
 	@BIN='$(BIN)' LOGS='$(LOGS)' sh scripts/demo.sh
@@ -31,3 +31,5 @@ generate:
 
 clean:
 	rm -rf $(BIN) dist
+
+-include test/soak/soak.mk bench/bench.mk packaging/packaging.mk
