@@ -1,0 +1,235 @@
+//go:build unix
+
+package soak
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/flbtest"
+)
+
+// The edge and the aggregator of conf/, with shorter times and smaller limits.
+const (
+	service = `[SERVICE]
+    flush           0.1
+    grace           1
+    hot_reload      on
+    scheduler.base  1
+    scheduler.cap   2
+`
+	edgeConf = service + `    storage.path    %[1]s/buffer
+[INPUT]
+    name            tail
+    tag             logs
+    path            %[1]s/lines
+    read_from_head  on
+    db              %[1]s/tail.db
+    storage.type    filesystem
+[OUTPUT]
+    name            poslo
+    match           *
+    key_file        %[1]s/../keys/device.key
+    state_dir       %[1]s/outbox
+    source          %[2]s
+    upstream        %[3]s
+    heartbeat       1s
+    retry_limit     no_limits
+    workers         1
+`
+	replicaConf = service + `[INPUT]
+    name            forward
+    listen          127.0.0.1
+    port            %[2]s
+[FILTER]
+    name            poslo_distill
+    match           *
+    trust           %[1]s/../trust
+    key_file        %[1]s/../keys/distiller.key
+    state_dir       %[1]s/spool
+    archive         %[1]s/../mount/archive
+    chunk_age       500ms
+    umbrella_size   32
+    spool_limit     600K
+    on_spool_full   block
+[OUTPUT]
+    name            null
+    match           *
+`
+)
+
+// The first edge is never killed or reloaded, and its outbox never fills.
+// Fluent Bit thus has no cause to repeat or reorder its lines.
+var edges = []struct {
+	name    string
+	options []string
+}{
+	{"calm", []string{"epoch_size 2"}}, // a new series every 8,192 lines
+	{"plain", nil},
+	{"fine", []string{"variant fine", "suite aes"}},
+	{"cramped", []string{"outbox_limit 8K"}}, // answers RETRY in an outage
+}
+
+const (
+	replicas     = 2
+	tick         = 20 * time.Millisecond
+	linesPerTick = 10
+)
+
+// line is an edge's n-th line.
+func line(source string, n int) string {
+	return fmt.Sprintf("%d %s %s", n, source, strings.Repeat("x", n%97))
+}
+
+// fleet is the system under test.
+type fleet struct {
+	t               *testing.T
+	dir, command    string
+	edges, replicas []*node
+	wire            wire
+	// stopLoad returns how many lines each edge was given.
+	stopLoad func() int
+}
+
+// newFleet starts everything. Its folder is kept if the test fails.
+func newFleet(t *testing.T) *fleet {
+	flbtest.Binary(t)
+	product := flbtest.Build(t)
+	dir, err := os.MkdirTemp("", "poslo-soak-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("the logs, states and archive are kept in %s", dir)
+		} else {
+			os.RemoveAll(dir)
+		}
+	})
+	f := &fleet{t: t, dir: dir, command: product.Command}
+	for _, role := range []string{"device", "distiller"} {
+		_, err := f.poslo("keygen", "--role", role, "--name", role, "keys/"+role)
+		f.must(err)
+		public, err := os.ReadFile(filepath.Join(dir, "keys", role+".pub"))
+		f.must(err)
+		appendFile(t, filepath.Join(dir, "trust"), public)
+	}
+	f.must(os.MkdirAll(filepath.Join(dir, "volume", "archive"), 0o755))
+	f.mount(true)
+
+	var addrs []string
+	for i := range replicas {
+		n := f.newNode(fmt.Sprint("replica-", i), product.Filter, "distilling")
+		addrs = append(addrs, flbtest.FreeAddr(t))
+		_, port, _ := net.SplitHostPort(addrs[i])
+		appendFile(t, n.path("fluent-bit.conf"), fmt.Appendf(nil, replicaConf, n.dir, port))
+		f.replicas = append(f.replicas, n)
+		n.start(t)
+		n.process.WaitLog(t, n.greeting)
+	}
+	for i, edge := range edges {
+		n := f.newNode(edge.name, product.Output, "signing")
+		var upstreams []string
+		for j, replica := range f.replicas {
+			r := route{i, j}
+			n.routes, replica.routes = append(n.routes, r), append(replica.routes, r)
+			upstreams = append(upstreams, f.wire.proxy(t, r, addrs[j]))
+		}
+		conf := fmt.Appendf(nil, edgeConf, n.dir, n.name, strings.Join(upstreams, ","))
+		for _, option := range edge.options {
+			conf = fmt.Appendf(conf, "    %s\n", option)
+		}
+		appendFile(t, n.path("fluent-bit.conf"), conf)
+		appendFile(t, n.path("lines"), nil)
+		f.edges = append(f.edges, n)
+	}
+	f.heal()
+	f.startLoad()
+	return f
+}
+
+func (f *fleet) must(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f *fleet) newNode(name, plugin, greeting string) *node {
+	n := &node{name: name, dir: filepath.Join(f.dir, name), plugin: plugin, greeting: greeting}
+	f.must(os.Mkdir(n.dir, 0o755))
+	return n
+}
+
+func (f *fleet) nodes() []*node { return slices.Concat(f.edges, f.replicas) }
+
+// poslo runs the command, and returns its output even beside an error.
+func (f *fleet) poslo(args ...string) ([]byte, error) {
+	var stderr bytes.Buffer
+	cmd := exec.Command(f.command, args...)
+	cmd.Dir, cmd.Stderr = f.dir, &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		err = fmt.Errorf("poslo %s: %w: %s", args[0], err, &stderr)
+	}
+	return out, err
+}
+
+// mount gives the replicas the archive or, in one step, takes it away: the path
+// to it then leads through a file, which stops root too.
+func (f *fleet) mount(there bool) {
+	target, link := "trust", filepath.Join(f.dir, "mount")
+	if there {
+		target = "volume"
+	}
+	f.must(os.Symlink(target, link+".new"))
+	f.must(os.Rename(link+".new", link))
+}
+
+// heal ends every fault.
+func (f *fleet) heal() {
+	f.mount(true)
+	for _, n := range f.nodes() {
+		n.start(f.t)
+	}
+	for _, n := range f.nodes() {
+		n.process.WaitLog(f.t, n.greeting)
+	}
+}
+
+func (f *fleet) startLoad() {
+	stop, total := make(chan struct{}), make(chan int)
+	f.stopLoad = sync.OnceValue(func() int {
+		close(stop)
+		return <-total
+	})
+	f.t.Cleanup(func() { f.stopLoad() })
+	go func() {
+		ticker := time.NewTicker(tick)
+		defer ticker.Stop()
+		for written := 0; ; written += linesPerTick {
+			select {
+			case <-stop:
+				total <- written
+				return
+			case <-ticker.C:
+			}
+			for _, edge := range f.edges {
+				var lines []byte
+				for i := range linesPerTick {
+					lines = append(append(lines, line(edge.name, written+i)...), '\n')
+				}
+				appendFile(f.t, edge.path("lines"), lines)
+			}
+		}
+	}()
+}

@@ -1,0 +1,11 @@
+KILLS ?= 200
+SEED  ?= 1
+
+.PHONY: soak overhead
+
+# Both need Fluent Bit: fluent-bit on PATH, or FLUENT_BIT. See docs/overhead.md.
+soak:
+	$(GO) test -count=1 -timeout 0 -v ./test/soak -run '^TestSoak$$' -kills $(KILLS) -seed $(SEED)
+
+overhead:
+	$(GO) test -timeout 1h -v ./test/overhead -run '^$$' -bench . -benchtime 1x -logs '$(abspath $(LOGS))'
