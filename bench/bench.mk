@@ -1,0 +1,10 @@
+# make bench [LOGS=folder] [ONLY=section,...] [SCALE=0.05] [UPDATE=1]; see docs/performance.md.
+.PHONY: bench bench-test
+
+bench: $(BIN)/poslo
+	cd bench && CGO_ENABLED=0 $(BUILD) -o '$(if $(filter /%,$(BIN)),,../)$(BIN)/bench/' . ./peak
+	$(GO) test -c -o '$(BIN)/bench/kernel' ./core/internal/simd
+	@'$(BIN)/bench/bench' -bin '$(BIN)' -logs '$(LOGS)' -only '$(ONLY)' -scale '$(or $(SCALE),1)' $(if $(filter-out 0,$(UPDATE)),-update docs)
+
+bench-test:
+	cd bench && CGO_ENABLED=0 $(GO) test -trimpath -tags disable_grpc_modules -count=1 $(TESTFLAGS) ./...

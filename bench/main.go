@@ -1,0 +1,158 @@
+// Command bench measures poslo against its targets and its rivals, and prints the
+// figures as Markdown. Run it with make bench; docs/performance.md has the method.
+//
+// A missed target is a figure like any other. The exit code is 1 only if
+// something could not run, an honest log failed, or a changed one passed.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"math"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/poslo-log/poslo/bench/internal/page"
+)
+
+// bench is the state of one run.
+type bench struct {
+	bin     string // holds poslo, and in bench/ the programs peak and kernel
+	dir     string // scratch space, emptied after each section
+	scale   float64
+	input   *input
+	targets []page.Target
+	picture []byte // the plot, once the comparison has run
+}
+
+type section struct {
+	name    string
+	oneCore bool // so that the garbage collector's work is timed too
+	run     func(*bench, context.Context) ([]page.Table, error)
+}
+
+var sections = []section{
+	{"library", true, (*bench).library},
+	{"audit", false, (*bench).audit},
+	{"fleet", false, (*bench).fleet},
+	{"sizes", false, (*bench).sizes},
+	{"compare", true, (*bench).compare},
+	{"invalid", true, (*bench).invalid},
+}
+
+func main() {
+	b := new(bench)
+	flag.StringVar(&b.bin, "bin", "bin", "the `folder` that make built into")
+	flag.Float64Var(&b.scale, "scale", 1, "the `share` of the full work to do")
+	logs := flag.String("logs", "", "a `folder` of *.log files (default: generated lines)")
+	only := flag.String("only", "", "the `sections` to run, with commas between (default: all)")
+	docs := flag.String("update", "", "rewrite the figures and the plot in this `folder`")
+	flag.Parse()
+	log.SetFlags(0)
+	log.SetPrefix("bench: ")
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGPIPE)
+	err := b.run(ctx, *logs, *only, *docs)
+	if stop(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (b *bench) run(ctx context.Context, logs, only, docs string) error {
+	chosen, err := choose(only)
+	switch {
+	case err != nil:
+		return err
+	case !(b.scale >= 0.01 && b.scale <= 1):
+		return errors.New("SCALE must be from 0.01 to 1")
+	case docs != "" && (only != "" || b.scale != 1):
+		return errors.New("the manual holds one whole run, so UPDATE takes neither ONLY nor SCALE")
+	}
+	if b.input, err = loadInput(logs); err != nil {
+		return err
+	}
+	setting := b.setting()
+	fmt.Println(setting)
+	blocks := map[string]string{}
+	for _, s := range chosen {
+		began := time.Now()
+		if blocks[s.name], err = b.measure(ctx, s); err != nil {
+			return fmt.Errorf("%s: %w", s.name, err)
+		}
+		fmt.Printf("\n## %s (%v)\n\n%s", s.name, time.Since(began).Round(time.Second), blocks[s.name])
+	}
+	targets := page.Targets(b.targets).String()
+	if blocks["targets"] = setting + "\n\n" + targets; len(b.targets) > 0 {
+		fmt.Printf("\n## targets\n\n%s", targets)
+	}
+	if docs == "" {
+		return nil
+	}
+	return b.update(docs, blocks)
+}
+
+func choose(only string) (chosen []section, err error) {
+	if only == "" {
+		return sections, nil
+	}
+	var names []string
+	for _, s := range sections {
+		names = append(names, s.name)
+	}
+	for name := range strings.SplitSeq(only, ",") {
+		i := slices.Index(names, name)
+		if i < 0 {
+			return nil, fmt.Errorf("ONLY: %q is none of %s", name, strings.Join(names, ", "))
+		}
+		chosen = append(chosen, sections[i])
+	}
+	return chosen, nil
+}
+
+func (b *bench) measure(ctx context.Context, s section) (markdown string, err error) {
+	if b.dir, err = os.MkdirTemp("", "poslo-bench-"); err != nil {
+		return "", err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
+	if s.oneCore {
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	}
+	tables, err := s.run(b, ctx)
+	var parts []string
+	for _, t := range tables {
+		parts = append(parts, t.String())
+	}
+	return strings.Join(parts, "\n"), err
+}
+
+func (b *bench) update(docs string, blocks map[string]string) error {
+	path := filepath.Join(docs, "performance.md")
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	document := string(content)
+	for name, block := range blocks {
+		if document, err = page.Replace(document, name, block); err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return errors.Join(os.WriteFile(path, []byte(document), 0o644), os.WriteFile(filepath.Join(docs, "comparison.png"), b.picture, 0o644))
+}
+
+// scaled returns the share of n that this run does.
+func (b *bench) scaled(n int) int { return int(math.Ceil(float64(n) * b.scale)) }
+
+func (b *bench) target(work string, figure float64, bound page.Bound, limit float64, unit string) {
+	b.targets = append(b.targets, page.Target{Work: work, Figure: figure, Bound: bound, Limit: limit, Unit: unit})
+}
+
+func (b *bench) path(name string) string { return filepath.Join(b.dir, name) }
