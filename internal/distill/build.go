@@ -30,23 +30,27 @@ type builder struct {
 }
 
 func (b *builder) commit(x *index) error {
+	if err := b.try(x); !errors.Is(err, journal.ErrDamaged) {
+		return err
+	}
+	// The disk changed an entry since it was synced. Keep the rest.
+	rest, err := b.d.replay(x.file, func(core.Hash) {})
+	if err != nil {
+		return err
+	}
+	x.runs, x.faulty = rest.runs, rest.faulty
+	return b.try(x)
+}
+
+func (b *builder) try(x *index) error {
 	if x.empty() {
 		return b.d.spool.Commit(nil)
 	}
-	err := b.d.spool.Commit(func(w io.Writer, link chunk.Link) (core.Hash, int64, error) {
+	return b.d.spool.Commit(func(w io.Writer, link chunk.Link) (core.Hash, int64, error) {
 		m := &chunk.Manifest{Link: link, Closed: b.d.cfg.Now().UnixNano()}
 		id, err := b.write(chunk.NewWriter(w), m, x)
 		return id, m.Closed, err
 	})
-	if errors.Is(err, journal.ErrDamaged) {
-		// The disk changed an entry since it was synced. The retry keeps the rest.
-		rest, err := b.d.replay(x.file, func(core.Hash) {})
-		if err != nil {
-			return err
-		}
-		x.runs, x.faulty = rest.runs, rest.faulty
-	}
-	return err
 }
 
 func (b *builder) write(w *chunk.Writer, m *chunk.Manifest, x *index) (core.Hash, error) {

@@ -25,6 +25,7 @@ const (
 	DefaultHeartbeat   = time.Minute
 
 	defaultSeriesEpochs = 4096
+	defaultFileSize     = 8 << 20
 )
 
 // Config describes a signer. Key, Dir and Log are required.
@@ -42,6 +43,7 @@ type Config struct {
 
 	// For tests:
 	SeriesEpochs int
+	FileSize     int64 // of the outbox's journals
 	FS           disk.FS
 	Now          func() time.Time
 }
@@ -50,7 +52,7 @@ func (c Config) withDefaults() Config {
 	c.Variant, c.Suite = cmp.Or(c.Variant, core.Coarse), cmp.Or(c.Suite, core.SHA256)
 	c.EpochSize, c.SeriesEpochs = cmp.Or(c.EpochSize, DefaultEpochSize), cmp.Or(c.SeriesEpochs, defaultSeriesEpochs)
 	c.OutboxLimit, c.FS = cmp.Or(c.OutboxLimit, DefaultOutboxLimit), cmp.Or(c.FS, disk.OS)
-	if c.Now == nil {
+	if c.FileSize = cmp.Or(c.FileSize, defaultFileSize); c.Now == nil {
 		c.Now = time.Now
 	}
 	return c

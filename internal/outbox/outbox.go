@@ -20,19 +20,16 @@ import (
 	"github.com/poslo-log/poslo/internal/wire"
 )
 
-const (
-	// fileSize is where a journal ends and the next begins.
-	fileSize = 8 << 20
-	// saveEvery bounds what is sent again after a crash, and the wear of saving
-	// the cursor.
-	saveEvery = 2 * time.Second
-)
+// saveEvery bounds what is sent again after a crash, and the wear of saving the
+// cursor.
+const saveEvery = 2 * time.Second
 
 // Outbox is a durable queue of frames. One goroutine may append while another
 // delivers.
 type Outbox struct {
-	dir  journal.Dir
-	lock io.Closer
+	dir      journal.Dir
+	lock     io.Closer
+	fileSize int64 // where a journal ends and the next begins
 
 	mu     sync.Mutex
 	head   Head
@@ -43,8 +40,8 @@ type Outbox struct {
 }
 
 // Open claims a state folder, and recovers its stream or starts one.
-func Open(fsys disk.FS, path string, log *slog.Logger) (*Outbox, error) {
-	o := &Outbox{dir: journal.Dir{FS: fsys, Path: path, Kind: wire.Outbox, Log: log}}
+func Open(fsys disk.FS, path string, fileSize int64, log *slog.Logger) (*Outbox, error) {
+	o := &Outbox{dir: journal.Dir{FS: fsys, Path: path, Kind: wire.Outbox, Log: log}, fileSize: fileSize}
 	var err error
 	if o.lock, err = o.dir.Claim(); err != nil {
 		return nil, err
@@ -160,7 +157,7 @@ func (o *Outbox) writable() (*journal.File, error) {
 	id := o.cursor.file
 	if len(o.files) > 0 {
 		last := o.files[len(o.files)-1]
-		if err := last.Repair(); err != nil || last.Size() < fileSize {
+		if err := last.Repair(); err != nil || last.Size() < o.fileSize {
 			return last, err
 		}
 		id = last.ID + 1

@@ -1,0 +1,117 @@
+package audit_test
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/pipetest"
+	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/report"
+	"github.com/poslo-log/poslo/internal/store"
+	"github.com/poslo-log/poslo/internal/store/storetest"
+)
+
+// inBucket returns a rig whose archive, and with the option its state, are in the emulator.
+func inBucket(t *testing.T) (*pipetest.Rig, *storetest.Server, pipetest.Option) {
+	server, r := storetest.Start(t), pipetest.New(t)
+	archive, err := store.Open(context.Background(), server.Location("logs"), "coldline")
+	r.Must(err)
+	cell, err := store.OpenCell(context.Background(), server.Location("audit.state"))
+	r.Must(err)
+	t.Cleanup(func() { _, _ = archive.Close(), cell.Close() })
+	r.Archive = archive
+	return r, server, func(o *audit.Options) { o.Location, o.State, o.NewOnly = server.Location("logs"), cell, true }
+}
+
+func TestASecondNewOnlyAuditReadsNothingOfTheBucket(t *testing.T) {
+	r, server, newOnly := inBucket(t)
+	names := chunks(r, r.Device("web"), 3)
+	first := r.Audit(newOnly)
+	if r.Expect(first, 24); first.BytesRead < server.BytesServed()/2 || first.Requests < 9 {
+		t.Errorf("the report counts %d bytes and %d requests; the server sent %d bytes", first.BytesRead, first.Requests, server.BytesServed())
+	}
+	before := len(server.Requests())
+	r.Expect(r.Audit(newOnly), 0)
+	for _, request := range server.Requests()[before:] {
+		if request.Kind == storetest.Download && strings.Contains(request.URL.Path, store.Suffix) {
+			t.Errorf("it downloads %s", request.URL.Path)
+		}
+	}
+	changed := server.Get("logs/" + names[1])
+	changed[20] ^= 1
+	server.Put("logs/"+names[1], changed)
+	r.Expect(r.Audit(newOnly), 0, "tampered web 2-3")
+}
+
+func TestTroubleWithTheBucketIsNoVerdict(t *testing.T) {
+	r, server, newOnly := inBucket(t)
+	chunks(r, r.Device("web"), 2)
+	r.Expect(r.Audit(newOnly), 16)
+	full := func(o *audit.Options) { newOnly(o); o.NewOnly = false }
+	incomplete := func(what, cause string, options ...pipetest.Option) {
+		if got := r.Audit(options...); got.Status != report.Incomplete || len(got.Findings) > 0 || !strings.Contains(got.Error, cause) {
+			t.Errorf("%s: %s, %q, %s", what, got.Status, pipetest.Describe(got.Findings), got.Error)
+		}
+		server.Heal()
+	}
+	server.Inject(storetest.List, storetest.Always, storetest.Status(http.StatusForbidden))
+	incomplete("a denied listing", "403", full)
+	server.Inject(storetest.Download, 3, storetest.Fault{})
+	server.Inject(storetest.Download, storetest.Always, storetest.Status(http.StatusForbidden))
+	incomplete("a denied read", "403")
+	server.Inject(storetest.Download, 4, storetest.Fault{}) // the manifests
+	server.Inject(storetest.Download, storetest.Always, storetest.Cut(0))
+	incomplete("a cut download", "reading")
+
+	server.Inject(storetest.Any, 1, storetest.Status(http.StatusTooManyRequests))
+	server.Inject(storetest.Download, 1, storetest.Status(http.StatusServiceUnavailable))
+	server.Inject(storetest.Upload, 1, storetest.LostReply())
+	r.Expect(r.Audit(full), 16)
+
+	r.Expect(r.Audit(r.WithState), 16)
+	server.DeleteBucket()
+	incomplete("a missing bucket", "bucket", full, r.WithState)
+}
+
+func TestAnAuditBesideAWriter(t *testing.T) {
+	r, _, newOnly := inBucket(t)
+	web := r.Device("web")
+	chunks(r, web, 1)
+	auditor := &pipetest.Rig{T: t, Trust: r.Trust, Archive: r.Archive, Now: r.Now.Add(day)}
+	var writing sync.WaitGroup
+	done := make(chan struct{})
+	writing.Go(func() {
+		defer close(done)
+		chunks(r, web, 20)
+	})
+	var records uint64
+	for last := false; !last; {
+		select {
+		case <-done:
+			last = true
+		default:
+		}
+		got := auditor.Audit(newOnly)
+		auditor.Expect(got, got.Records)
+		records += got.Records
+	}
+	if writing.Wait(); records != 21*8 {
+		t.Errorf("the audits count %d records", records)
+	}
+}
+
+func TestCatFetchesOnlyWhatItNeeds(t *testing.T) {
+	r, server, _ := inBucket(t)
+	name := r.Chunk(r.Device("web").Lines(lines("a", 60)...), r.Device("db").Lines("b"))
+	m := r.Manifest(name)
+	wanted := m.Runs[1].Umbrellas[0].Section
+	before := server.BytesServed()
+	printed, _ := r.Cat(func(q *query.Query) { q.Source = "db" })
+	if got, want := server.BytesServed()-before, int64(len(server.Get("logs/"+name)))-wanted.Offset; len(printed) != 1 || got != want {
+		t.Errorf("it prints %q for %d bytes, and its section with the manifest has %d", printed, got, want)
+	}
+}
