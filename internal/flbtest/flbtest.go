@@ -2,8 +2,8 @@
 package flbtest
 
 import (
-	"bytes"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -41,7 +41,8 @@ func Binary(t testing.TB) string {
 // Process is a running Fluent Bit. It is safe for concurrent use.
 type Process struct {
 	cmd    *exec.Cmd
-	output output
+	output output // both streams
+	stdout output
 	done   chan struct{}
 	err    error // set before done is closed
 }
@@ -52,7 +53,7 @@ func Start(t testing.TB, env []string, args ...string) *Process {
 	t.Helper()
 	p := &Process{cmd: exec.Command(Binary(t), args...), done: make(chan struct{})}
 	p.cmd.Env = append(os.Environ(), env...)
-	p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output
+	p.cmd.Stdout, p.cmd.Stderr = io.MultiWriter(&p.output, &p.stdout), &p.output
 	p.cmd.WaitDelay = time.Second // for a child that keeps the pipe open
 	dieWithParent(p.cmd)
 	if err := p.cmd.Start(); err != nil {
@@ -76,6 +77,12 @@ func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Log returns all that was written to standard output and standard error.
 func (p *Process) Log() string { return p.output.String() }
+
+// Stdout returns the lines of standard output that are complete.
+func (p *Process) Stdout() string {
+	out := p.stdout.String()
+	return out[:strings.LastIndexByte(out, '\n')+1]
+}
 
 // WaitLog waits until the log contains text. It fails the test if the process
 // ends first.
@@ -124,7 +131,7 @@ func (p *Process) Wait() error {
 
 type output struct {
 	mu  sync.Mutex
-	buf bytes.Buffer
+	buf strings.Builder
 }
 
 func (o *output) Write(p []byte) (int, error) {
