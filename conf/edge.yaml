@@ -33,5 +33,5 @@ pipeline:
       upstream: ${POSLO_UPSTREAM}
       # By default Fluent Bit throws a chunk away when the outbox is full twice.
       retry_limit: no_limits
-      # Waiting for the disk then holds up no input. More than one can reorder.
-      workers: 1
+      # Give this output no workers. With any, a hot reload can crash Fluent Bit,
+      # and more than one can reorder.

@@ -6,6 +6,7 @@ import "C"
 
 import (
 	"errors"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/fluent/fluent-bit-go/output"
@@ -30,6 +31,7 @@ func FLBPluginInit(handle unsafe.Pointer) C.int {
 	if !plugin.Call("cannot start", func() error {
 		running, err := start(plugin.ProxyOptions(handle, output.FLBPluginConfigKey))
 		if err == nil {
+			running.thread = host.Thread()
 			output.FLBPluginSetContext(handle, running)
 		}
 		return err
@@ -39,6 +41,24 @@ func FLBPluginInit(handle unsafe.Pointer) C.int {
 	return output.FLB_OK
 }
 
+// hotReload is whether the host has hot_reload on.
+var hotReload atomic.Bool
+
+//export FLBPluginOutputPreRun
+func FLBPluginOutputPreRun(enabled C.int) C.int {
+	hotReload.Store(enabled != 0)
+	return output.FLB_OK
+}
+
+// warnOfWorkers names a crash that a plugin cannot prevent. The host starts a Go
+// output's workers twice and stops them once, so after a reload the others run on
+// in freed memory. It does not show the option, but workers flush on other threads.
+func (i *instance) warnOfWorkers() {
+	if hotReload.Load() && host.Thread() != i.thread && !i.warned.Swap(true) {
+		plugin.Log.Warn("a hot reload can crash Fluent Bit while a Go output has workers: remove that option, or restart instead")
+	}
+}
+
 // FLBPluginFlushCtx answers OK only once the records are synced.
 //
 //export FLBPluginFlushCtx
@@ -46,6 +66,7 @@ func FLBPluginFlushCtx(ctx, data unsafe.Pointer, size C.size_t, tag *C.char) C.i
 	result := C.int(output.FLB_RETRY)
 	plugin.Call("cannot sign a flush", func() error {
 		running := output.FLBPluginGetContext(ctx).(*instance)
+		running.warnOfWorkers()
 		err := running.service.Sign(C.GoString(tag), unsafe.Slice((*byte)(data), size))
 		switch {
 		case err == nil:

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"sync/atomic"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/edge"
@@ -18,6 +19,8 @@ type instance struct {
 	client  *forward.Client
 	metrics *metrics.Server
 	noise   pace.Limit
+	thread  uintptr // the host's, which started it
+	warned  atomic.Bool
 }
 
 func start(set *option.Set) (*instance, error) {

@@ -44,7 +44,6 @@ const (
     upstream        %[3]s
     heartbeat       1s
     retry_limit     no_limits
-    workers         1
 `
 	replicaConf = service + `[INPUT]
     name            forward
