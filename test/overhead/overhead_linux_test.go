@@ -1,0 +1,131 @@
+package overhead
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/poslo-log/poslo/internal/flbtest"
+)
+
+var (
+	logs    = flag.String("logs", "", "a folder of *.log files; without it, lines are generated")
+	records = flag.Int("records", 2_000_000, "how many records each run carries")
+	rate    = flag.Int("rate", 200_000, "records a second")
+	rounds  = flag.Int("rounds", 3, "how many runs the best is taken from")
+)
+
+const mib = 1 << 20
+
+// BenchmarkPipeline prints the table of docs/overhead.md. A missed target is
+// reported, and is no failure.
+func BenchmarkPipeline(b *testing.B) {
+	version, err := exec.Command(flbtest.Binary(b), "--version").Output()
+	must(b, err)
+	l := newLoad(b, *logs)
+	once := l
+	l.passes = max(1, (*records+l.lines-1)/l.lines)
+
+	// The sides take turns, so that both see the same machine.
+	var plainEdge, ourEdge usage
+	aggregators := map[setup]usage{}
+	for range *rounds {
+		for _, sink := range []string{nullSink, jsonSink} {
+			for _, s := range []setup{{forwardOutput, sink}, {posloOutput, sink}} {
+				c := carry(b, s, l)
+				if aggregators[s] = aggregators[s].best(c.aggregator); s.signed() {
+					ourEdge = ourEdge.best(c.edge)
+				} else {
+					plainEdge = plainEdge.best(c.edge)
+				}
+			}
+		}
+	}
+	// One pass, or repetition would flatter the compression.
+	wire := func(output string) float64 {
+		return float64(carry(b, setup{output, nullSink}, once).wire) / float64(once.lines)
+	}
+	plainWire, gzipWire, ourWire := wire(forwardOutput), wire(gzipOutput), wire(posloOutput)
+
+	version, _, _ = bytes.Cut(version, []byte("\n"))
+	fmt.Printf("\n%s, %d records of %d bytes on average, %d a second, best of %d\n\n", version, l.records(), len(l.text)/l.lines, l.rate, *rounds)
+	fmt.Println("| Measure | Plain Forward | poslo | Overhead | Target | |\n|---|--:|--:|--:|--:|---|")
+	cpu := func(where string, plain, ours usage, target float64) {
+		ratio, n := float64(ours.cpu)/float64(plain.cpu), int64(l.records())
+		fmt.Printf("| CPU a record, %s | %d ns | %d ns | %.2fx | %gx | %s |\n",
+			where, int64(plain.cpu)/n, int64(ours.cpu)/n, ratio, target, verdict(ratio <= target))
+	}
+	cpu("edge", plainEdge, ourEdge, 1.75)
+	cpu("aggregator with JSON output", aggregators[setup{forwardOutput, jsonSink}], aggregators[setup{posloOutput, jsonSink}], 2)
+	cpu("aggregator with no output", aggregators[setup{forwardOutput, nullSink}], aggregators[setup{posloOutput, nullSink}], 2)
+	added := ourEdge.peak - plainEdge.peak
+	fmt.Printf("| Peak memory, edge | %.1f MiB | %.1f MiB | %+.1f MiB | 40 MiB | %s |\n",
+		float64(plainEdge.peak)/mib, float64(ourEdge.peak)/mib, float64(added)/mib, verdict(added <= 40*mib))
+	u, sent := crowd(b, l.text, 1000, 10)
+	fmt.Printf("| Peak memory, aggregator with 1,000 streams (%d records) | | %.0f MiB | | 512 MiB | %s |\n",
+		sent, float64(u.peak)/mib, verdict(u.peak < 512*mib))
+	fmt.Printf("| Bytes on the wire a record | %.1f | %.1f | %.2fx | | |\n", plainWire, ourWire, ourWire/plainWire)
+	fmt.Printf("| The same, Forward with `compress gzip` | %.1f | %.1f | %.2fx | | |\n\n", gzipWire, ourWire, ourWire/gzipWire)
+}
+
+func verdict(met bool) string {
+	if met {
+		return "met"
+	}
+	return "missed"
+}
+
+// newLoad returns one pass over the folder's logs. Empty lines are left out, as
+// hosts differ on whether they are records.
+func newLoad(t testing.TB, folder string) load {
+	l := load{passes: 1, rate: *rate}
+	add := func(line []byte) {
+		if len(bytes.TrimSpace(line)) > 0 {
+			l.text, l.lines = append(append(l.text, bytes.TrimSuffix(line, []byte("\n"))...), '\n'), l.lines+1
+		}
+	}
+	if folder == "" {
+		rng := rand.New(rand.NewPCG(1, 1))
+		for i := range 12_000 {
+			add(fmt.Appendf(nil, "Jan 12 08:%02d:%02d gate sshd[%d]: Accepted publickey for user%d from 192.0.2.%d port %d ssh2: session %08x",
+				i/600, i/10%60, 2000+i/3, rng.IntN(40), rng.IntN(255), 1024+rng.IntN(60000), rng.Uint32()))
+		}
+		return l
+	}
+	files, err := os.ReadDir(folder)
+	must(t, err)
+	for _, file := range files {
+		if filepath.Ext(file.Name()) == ".log" {
+			text, err := os.ReadFile(filepath.Join(folder, file.Name()))
+			must(t, err)
+			for line := range bytes.Lines(text) {
+				add(line)
+			}
+		}
+	}
+	if l.lines == 0 {
+		t.Fatalf("%s has no *.log file with a line in it", folder)
+	}
+	return l
+}
+
+// TestInstruments runs each measurement once, small, so that none rots.
+func TestInstruments(t *testing.T) {
+	flbtest.Binary(t)
+	l := newLoad(t, "")
+	plain, ours := carry(t, setup{forwardOutput, jsonSink}, l), carry(t, setup{posloOutput, jsonSink}, l)
+	many, _ := crowd(t, l.text, 3, seriesEpochs+1)
+	for _, u := range []usage{plain.edge, plain.aggregator, ours.edge, ours.aggregator, many} {
+		if u.cpu <= 0 || u.peak < mib {
+			t.Errorf("a process used %+v", u)
+		}
+	}
+	if text := int64(len(l.text)); plain.wire < text || ours.wire <= 0 || ours.wire > text {
+		t.Errorf("%d bytes of text took %d on the wire, and %d signed and compressed", text, plain.wire, ours.wire)
+	}
+}

@@ -1,0 +1,143 @@
+package overhead
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/flbtest"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// usage is what a process took from its start to its exit.
+type usage struct {
+	cpu  time.Duration // user and system, all threads
+	peak int64         // resident bytes
+}
+
+func (u usage) best(v usage) usage {
+	if u == (usage{}) {
+		return v
+	}
+	return usage{min(u.cpu, v.cpu), min(u.peak, v.peak)}
+}
+
+// launch runs Fluent Bit in dir, with a plugin if one is named.
+func launch(t testing.TB, dir, name, plugin, conf string) *flbtest.Process {
+	path := filepath.Join(dir, name+".conf")
+	must(t, os.WriteFile(path, []byte(conf), 0o644))
+	args := []string{"-w", dir, "-c", path}
+	if plugin != "" {
+		args = append(args, "-e", plugin)
+	}
+	return flbtest.Start(t, nil, args...)
+}
+
+// finish stops a process. No other child may end meanwhile, since the kernel
+// adds up the times of all that have.
+func finish(t testing.TB, p *flbtest.Process) (u usage) {
+	before, stopped := childrenCPU(t), make(chan error, 1)
+	u.peak = peak(p)
+	go func() { stopped <- p.Stop() }()
+	for { // a stop closes the last chunk, which may set the peak
+		select {
+		case err := <-stopped:
+			must(t, err)
+			u.cpu = childrenCPU(t) - before
+			return u
+		case <-time.After(2 * time.Millisecond):
+			u.peak = max(u.peak, peak(p))
+		}
+	}
+}
+
+func childrenCPU(t testing.TB) time.Duration {
+	var r syscall.Rusage
+	must(t, syscall.Getrusage(syscall.RUSAGE_CHILDREN, &r))
+	return time.Duration(r.Utime.Nano() + r.Stime.Nano())
+}
+
+// peak is 0 for a process that has ended.
+func peak(p *flbtest.Process) int64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	_, rest, _ := bytes.Cut(status, []byte("VmHWM:"))
+	var kib int64
+	_, _ = fmt.Sscan(string(rest), &kib)
+	return kib << 10
+}
+
+// awaitRecords waits until Fluent Bit's output has taken exactly that many.
+func awaitRecords(t testing.TB, monitor string, want int) {
+	got := 0
+	flbtest.Eventually(t, fmt.Sprint(want, " records at the aggregator's output"), func() bool {
+		time.Sleep(250 * time.Millisecond) // each request costs the aggregator time
+		response, err := http.Get("http://" + monitor + "/api/v1/metrics")
+		if err != nil {
+			return false
+		}
+		defer response.Body.Close()
+		var metrics struct {
+			Output map[string]struct {
+				Records int `json:"proc_records"`
+			}
+		}
+		_ = json.NewDecoder(response.Body).Decode(&metrics) // there are none in the first second
+		got = metrics.Output["sink"].Records
+		return got >= want
+	})
+	if got != want {
+		t.Fatalf("%d records arrived, not %d", got, want)
+	}
+}
+
+// meter returns a loopback address that leads to target, and counts the bytes
+// that pass in both directions.
+func meter(t testing.TB, target string) (addr string, count *atomic.Int64) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	t.Cleanup(func() { listener.Close() })
+	count = new(atomic.Int64)
+	relay := func(from, to net.Conn) {
+		defer from.Close()
+		defer to.Close()
+		_, _ = io.Copy(to, io.TeeReader(from, counter{count}))
+	}
+	go func() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			server, err := net.Dial("tcp", target)
+			if err != nil {
+				client.Close()
+				continue
+			}
+			go relay(client, server)
+			go relay(server, client)
+		}
+	}()
+	return listener.Addr().String(), count
+}
+
+type counter struct{ bytes *atomic.Int64 }
+
+func (c counter) Write(p []byte) (int, error) {
+	c.bytes.Add(int64(len(p)))
+	return len(p), nil
+}
