@@ -5,9 +5,7 @@ package audit
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -18,7 +16,6 @@ import (
 	"github.com/poslo-log/poslo/internal/history"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/store"
-	"github.com/poslo-log/poslo/internal/text"
 )
 
 // DefaultSettle is how long a gap stays pending, unless the user says otherwise.
@@ -80,55 +77,4 @@ func (s Shard) owns(name string) bool {
 	}
 	sum := sha256.Sum256([]byte(name))
 	return binary.BigEndian.Uint64(sum[:])%uint64(s.Count) == uint64(s.Index)
-}
-
-// loadExpect reads one source a line. A name with a # or stray spaces of its own
-// is written in double quotes.
-func loadExpect(path string) (sources []string, err error) {
-	content, err := text.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	for _, line := range text.Lines(content) {
-		source := line.Text
-		if strings.HasPrefix(source, `"`) {
-			if source, err = strconv.Unquote(source); err != nil {
-				return nil, fmt.Errorf("%s: line %d: a quoted name must be all of its line", path, line.Number)
-			}
-		}
-		if err := identity.CheckName("source", source); err != nil {
-			return nil, fmt.Errorf("%s: line %d: %w", path, line.Number, err)
-		}
-		sources = append(sources, source)
-	}
-	if len(sources) == 0 {
-		return nil, fmt.Errorf("%s lists no source", path)
-	}
-	return sources, nil
-}
-
-var acceptLine = regexp.MustCompile(`^([0-9a-fA-F]{24})(?:[\s\p{Zs}:,;]+(.*))?$`)
-
-// loadAccept reads lines of a finding's id and a reason.
-func loadAccept(path string) (map[string]string, error) {
-	content, err := text.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	whole, reasons := strings.Split(content, "\n"), map[string]string{}
-	for _, line := range text.Lines(content) {
-		// A reason runs to the end of its line: "see ticket #12" holds no comment.
-		raw := whole[line.Number-1]
-		match := acceptLine.FindStringSubmatch(strings.TrimSpace(raw[max(strings.Index(raw, line.Text), 0):]))
-		if match == nil {
-			err = errors.New("a line begins with a finding's id, of 24 hex digits")
-		} else if match[2] == "" {
-			err = errors.New("the id needs a reason after it")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%s: line %d: %w", path, line.Number, err)
-		}
-		reasons[strings.ToLower(match[1])] = match[2]
-	}
-	return reasons, nil
 }
