@@ -39,14 +39,15 @@ struct Object {
 
 constexpr int max_devices = 16;
 
-inline std::mutex mutex; // guards all below, but is not held while a kernel runs
-inline bool initialized;
-inline Config config;
-inline long calls, launches_after_check;
-inline CUctx_st contexts[max_devices];
-inline std::map<size_t, Object> objects; // by handle or address
-inline size_t last_handle;
-inline thread_local std::vector<CUcontext> current;
+// Static, or a global of the program takes their place: Fluent Bit exports "config".
+static std::mutex mutex; // guards all below, but is not held while a kernel runs
+static bool initialized;
+static Config config;
+static long calls, launches_after_check;
+static CUctx_st contexts[max_devices];
+static std::map<size_t, Object> objects; // by handle or address
+static size_t last_handle;
+static thread_local std::vector<CUcontext> current;
 
 // require throws code, after naming the rule that the caller has broken.
 inline void require(bool holds, CUresult code, const char *rule) {
