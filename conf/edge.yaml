@@ -9,7 +9,8 @@
 #   POSLO_UPSTREAM  the aggregator's host:port, or several
 service:
   flush: 1
-  # Chunks that the output has not taken yet survive a crash here.
+  # Chunks that the output has not taken yet survive a crash of Fluent Bit here.
+  # It does not sync them, so a power cut can lose them. The outbox is synced.
   storage.path: ${POSLO_STATE}/buffer
 
 pipeline:
@@ -19,6 +20,8 @@ pipeline:
       path: ${POSLO_LOGS}
       path_key: file
       read_from_head: on
+      # 3.2.10 saves its offset past a half-read line, whose start a restart then
+      # loses. 5.1.1 does not.
       db: ${POSLO_STATE}/tail.db
       storage.type: filesystem
       # Lines of up to 16 MiB. Without the second, a longer one stops its file.
