@@ -8,7 +8,7 @@ BUILD    = $(GO) build -trimpath -tags disable_grpc_modules -ldflags '$(LDFLAGS)
 PLUGINS = $(BIN)/out_poslo.so $(BIN)/flb-filter_poslo_distill.so $(BIN)/in_poslo_verify.so
 
 # Go knows what is out of date, so every file is always handed to it.
-.PHONY: build test demo generate clean $(BIN)/poslo $(PLUGINS)
+.PHONY: build test test-more fuzz demo generate clean $(BIN)/poslo $(PLUGINS)
 
 build: $(BIN)/poslo $(PLUGINS)
 
@@ -22,6 +22,17 @@ $(PLUGINS):
 test:
 	$(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
 
+test-more: bench-test
+	$(GO) test -count=1 -tags purego ./core/...
+	cd helm/test && $(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
+
+# Go fuzzes one target at a time.
+FUZZTIME ?= 10m
+fuzz:
+	@git grep -E '^func Fuzz' -- '*_test.go' | sed -E 's|/[^/]*:func ([A-Za-z]+).*| \1|' | while read -r dir name; do \
+		echo "$$dir $$name"; $(GO) test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "./$$dir" || exit; \
+	done
+
 demo: build
 	@BIN='$(BIN)' LOGS='$(LOGS)' sh scripts/demo.sh
 
@@ -32,4 +43,5 @@ generate:
 clean:
 	rm -rf $(BIN) dist
 
+# The image is built without the first two.
 -include test/soak/soak.mk bench/bench.mk packaging/packaging.mk
