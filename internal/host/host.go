@@ -101,6 +101,11 @@ func (p Plugin) Call(failure string, work func() error) bool {
 // Thread identifies the host's thread that is calling.
 func Thread() uintptr { return uintptr(C.poslo_thread()) }
 
+// InputQueues reports whether the input, as a filter's callback is given it, runs
+// on threads of its own and queues its records for the filter. It then answers
+// its senders before the filter has seen them.
+func InputQueues(input, config unsafe.Pointer) bool { return C.poslo_input_queues(input, config) != 0 }
+
 // MaxDepth returns how deeply an event may nest for this host to read it.
 func MaxDepth() int {
 	probe := append(bytes.Repeat([]byte{0x91}, event.MaxDepth), 0xc0) // [[[...nil...]]]

@@ -6,4 +6,5 @@ void *poslo_proxy_instance(void *plugin);
 const char *poslo_property(const char *symbol, void *instance, const char *key);
 int poslo_property_names(const char *symbol, void *instance, const char **names, int room);
 int poslo_count(const void *msgpack, size_t size);
+int poslo_input_queues(void *input, void *config);
 uintptr_t poslo_thread(void);

@@ -32,13 +32,19 @@ func posloStart(handle unsafe.Pointer) (context C.uintptr_t) {
 }
 
 //export posloFilter
-func posloFilter(context C.uintptr_t, data unsafe.Pointer, size C.size_t, tag *C.char, tagSize C.int, out *unsafe.Pointer, outSize *C.size_t) {
+func posloFilter(context C.uintptr_t, data unsafe.Pointer, size C.size_t, tag *C.char, tagSize C.int,
+	out *unsafe.Pointer, outSize *C.size_t, input, config unsafe.Pointer,
+) {
 	*out, *outSize = nil, 0
 	plugin.Call("cannot filter a message, and drops it", func() error {
 		running := cgo.Handle(context).Value().(*instance)
 		running.mu.Lock()
 		defer running.mu.Unlock()
+		frames := running.service.Stats.Accepted.Load()
 		events := running.service.Filter(running.buffer[:0], C.GoStringN(tag, tagSize), unsafe.Slice((*byte)(data), size))
+		if running.service.Stats.Accepted.Load() > frames {
+			running.warnOfEarlyAcks(input, config)
+		}
 		if len(events) > 0 {
 			*out, *outSize = host.Give(events), C.size_t(len(events))
 		}
@@ -47,6 +53,17 @@ func posloFilter(context C.uintptr_t, data unsafe.Pointer, size C.size_t, tag *C
 		}
 		return nil
 	})
+}
+
+// warnOfEarlyAcks names a setting that voids the promise, and that nothing else
+// would show before a crash. It looks at each input once, at its first frame.
+func (i *instance) warnOfEarlyAcks(input, config unsafe.Pointer) {
+	if i.inputs[input] {
+		return
+	}
+	if i.inputs[input] = true; host.InputQueues(input, config) {
+		plugin.Log.Warn("the input acknowledges frames before they are synced, so a crash can lose them: remove its options threaded and workers")
+	}
 }
 
 //export posloStop

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"unsafe"
 
 	"github.com/poslo-log/poslo/internal/distill"
 	"github.com/poslo-log/poslo/internal/host"
@@ -20,6 +21,7 @@ type instance struct {
 
 	mu     sync.Mutex
 	buffer []byte
+	inputs map[unsafe.Pointer]bool // that have brought a frame
 }
 
 func start(set *option.Set) (*instance, error) {
@@ -65,7 +67,7 @@ func start(set *option.Set) (*instance, error) {
 	plugin.Log.Info("distilling", "archive", archive, "keys", len(cfg.Trust.Keys()))
 	service := distill.Serve(distiller, policy)
 	service.Export(server)
-	return &instance{service: service, metrics: server}, nil
+	return &instance{service: service, metrics: server, inputs: map[unsafe.Pointer]bool{}}, nil
 }
 
 func (i *instance) stop() error {

@@ -24,7 +24,7 @@ static int init(void *instance, void *config, void *data)
 static int filter(const void *data, size_t size, const char *tag, int tag_size, void **out, size_t *out_size,
                   void *instance, void *input, void *context, void *config)
 {
-    posloFilter((uintptr_t)context, (void *)data, size, (char *)tag, tag_size, out, out_size);
+    posloFilter((uintptr_t)context, (void *)data, size, (char *)tag, tag_size, out, out_size, input, config);
     return filter_modified;
 }
 
