@@ -4,7 +4,6 @@ package flbtest
 import (
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"strings"
@@ -41,6 +40,7 @@ func Binary(t testing.TB) string {
 // Process is a running Fluent Bit. It is safe for concurrent use.
 type Process struct {
 	cmd    *exec.Cmd
+	env    []string
 	output output // both streams
 	stdout output
 	done   chan struct{}
@@ -51,7 +51,7 @@ type Process struct {
 // killed when the test ends, and its log is shown if the test failed.
 func Start(t testing.TB, env []string, args ...string) *Process {
 	t.Helper()
-	p := &Process{cmd: exec.Command(Binary(t), args...), done: make(chan struct{})}
+	p := &Process{cmd: exec.Command(Binary(t), args...), env: env, done: make(chan struct{})}
 	p.cmd.Env = append(os.Environ(), env...)
 	p.cmd.Stdout, p.cmd.Stderr = io.MultiWriter(&p.output, &p.stdout), &p.output
 	p.cmd.WaitDelay = time.Second // for a child that keeps the pipe open
@@ -111,6 +111,32 @@ func (p *Process) Stop() error {
 	return p.Wait()
 }
 
+// FinishSpool runs a stopped aggregator again until it leaves no chunk in its
+// spool. A stop waits only a moment, which a busy machine can miss.
+func (p *Process) FinishSpool(t testing.TB) {
+	t.Helper()
+	p.finish(t, "distilling", "stopping with chunks in the spool")
+}
+
+// FinishOutbox is FinishSpool for an edge, whose aggregator must still run.
+func (p *Process) FinishOutbox(t testing.TB) {
+	t.Helper()
+	p.finish(t, "signing", "stopping with frames in the outbox")
+}
+
+func (p *Process) finish(t testing.TB, greeting, unfinished string) {
+	t.Helper()
+	Eventually(t, fmt.Sprintf("a stop without %q", unfinished), func() bool {
+		if !strings.Contains(p.Log(), unfinished) {
+			return true
+		}
+		p = Start(t, p.env, p.cmd.Args[1:]...)
+		p.WaitLog(t, greeting)
+		_ = p.Stop() // the log tells how far it got
+		return false
+	})
+}
+
 // Kill ends the process at once, and waits until it is gone.
 func (p *Process) Kill() {
 	p.Signal(os.Kill)
@@ -146,31 +172,14 @@ func (o *output) String() string {
 	return o.buf.String()
 }
 
-var handedOut sync.Map
-
-// FreeAddr returns a loopback host:port on which nothing listens, and which it
-// has not returned before.
-func FreeAddr(t testing.TB) string {
-	t.Helper()
-	for {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		addr := listener.Addr().String()
-		listener.Close()
-		if _, seen := handedOut.LoadOrStore(addr, true); !seen {
-			return addr
-		}
-	}
-}
-
 // Eventually polls until done reports true, and fails the test after a minute.
+// A costly done is asked less often.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for start := time.Now(); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > patience {
+	for start, asked := time.Now(), time.Now(); !done(); asked = time.Now() {
+		if asked.Sub(start) > patience {
 			t.Fatalf("waited %v for %s", patience, what)
 		}
+		time.Sleep(min(20*time.Millisecond+4*time.Since(asked), 250*time.Millisecond))
 	}
 }

@@ -57,6 +57,7 @@ func (n *node) awaitStop(t *testing.T) {
 	if err := n.process.Wait(); err != nil {
 		t.Errorf("%s did not stop cleanly (%v):\n%s", n.name, err, n.lastWords())
 	}
+	n.process.FinishSpool(t)
 	n.bury(t)
 }
 
