@@ -23,7 +23,7 @@ completion() { "${NATIVE:-$BIN/poslo}" completion "$1"; }
 edge_files() {
 	file lib/poslo/out_poslo.so 755 cat "$BIN/out_poslo.so"
 	for f in conf/edge.*; do file "share/poslo/$f" 644 relocate "$f"; done
-	for f in README.md docs/*.md; do
+	for f in README.md docs/*; do
 		if [ -f "$f" ]; then file "share/doc/poslo/$f" 644 cat "$f"; fi
 	done
 }
