@@ -1,0 +1,11 @@
+{{- range $part := list "edge" "aggregator" "audit" }}
+{{- $own := index $.Values $part }}
+{{- if and $own.enabled $own.serviceAccount.create }}
+{{- $name := include "poslo.serviceAccountName" (dict "root" $ "part" $part) }}
+---
+apiVersion: v1
+kind: ServiceAccount
+{{ include "poslo.metadata" (dict "root" $ "part" $part "name" $name "annotations" $own.serviceAccount.annotations) }}
+automountServiceAccountToken: false
+{{- end }}
+{{- end }}

@@ -1,0 +1,3 @@
+{{- with include "poslo.mistakes" . }}
+{{- fail (print "these values cannot be installed:" (replace "\n" "\n  - " .)) }}
+{{- end }}

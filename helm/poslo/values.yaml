@@ -1,0 +1,220 @@
+# docs/kubernetes.md goes from nothing to a first audit.
+
+# Required: the image that you built from the Dockerfile, with a tag or a digest.
+image:
+  repository: ""
+  tag: ""
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+nameOverride: ""
+fullnameOverride: ""
+commonLabels: {}
+logLevel: info
+
+# The public keys of all devices and distillers. Give one of the two.
+# Changes take effect without a restart.
+trust:
+  existingConfigMap: ""
+  existingSecret: ""
+
+# Where chunks go. Give one of the two.
+archive:
+  # gs://bucket/prefix
+  url: ""
+  # A claim that all aggregators and audits can mount at once.
+  existingClaim: ""
+
+# TLS between edges and aggregators.
+tls:
+  enabled: false
+  # The aggregator's tls.crt and tls.key; if mutual, also the clients' ca.crt.
+  serverSecret: ""
+  # The ca.crt that the edge trusts; if mutual, also its tls.crt and tls.key.
+  # Without it, the edge trusts the image's authorities.
+  clientSecret: ""
+  # The name in the server's certificate. By default FULLNAME-aggregator.NAMESPACE.svc,
+  # or each host of edge.upstream.
+  serverName: ""
+  # Demand a client certificate. Fluent Bit 3.2 cannot, and refuses to start.
+  mutual: false
+
+# A Secret whose entry "key" is a password that senders must know.
+sharedKeySecret: ""
+
+# A DaemonSet that signs the container logs of each node.
+edge:
+  enabled: true
+  # Required: a Secret whose entry "key" is a device's private key.
+  keySecret: ""
+  # Aggregators as host:port. By default, this release's replicas.
+  upstream: []
+  # The outbox and the read positions lie in HOSTPATH/NAMESPACE/FULLNAME on the node.
+  hostPath: /var/lib/poslo
+  # Options of the poslo output. Also: variant, suite, bpv, epoch_size.
+  options:
+    heartbeat: 1m
+    outbox_limit: 256M
+  # Add each pod's name, namespace and labels before signing. This makes a
+  # ClusterRole that can get pods.
+  kubernetesMetadata: true
+  # Patterns of files in /var/log/containers to leave out, such as "*_dev_*.log".
+  exclude: []
+  # More Fluent Bit inputs, and filters that run before signing.
+  extraInputs: []
+  filters: []
+  updateStrategy: {}
+
+  serviceAccount: {create: true, name: "", annotations: {}}
+  # Root owns the logs and the folder on the node. It needs no capability.
+  podSecurityContext:
+    runAsUser: 0
+    runAsGroup: 0
+    seccompProfile: {type: RuntimeDefault}
+  securityContext:
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities: {drop: [ALL]}
+  resources: {}
+  podLabels: {}
+  podAnnotations: {}
+  priorityClassName: ""
+  nodeSelector: {kubernetes.io/os: linux}
+  affinity: {}
+  tolerations: [{operator: Exists}]
+  env: []
+  extraVolumes: []
+  extraVolumeMounts: []
+
+# A StatefulSet that verifies frames, archives them, and hands their records on.
+aggregator:
+  enabled: true
+  # Required: a Secret whose entry "key" is a distiller's private key.
+  keySecret: ""
+  replicas: 2
+  # Options of the poslo_distill filter. Also: storage_class, umbrella_size,
+  # on_invalid, on_unsigned.
+  options:
+    chunk_size: 64M
+    chunk_age: 10m
+    spool_limit: 1G
+  # Fluent Bit filters that run after the verdict, and your own outputs. Records
+  # wait for an output in memory. The archive does not depend on it.
+  filters: []
+  outputs:
+    - name: "null"
+      match: "*"
+  # Each replica's volume, for its spool.
+  persistence:
+    size: 10Gi
+    storageClass: ""
+  service:
+    type: ClusterIP
+    port: 24224
+    annotations: {}
+    loadBalancerSourceRanges: []
+  podDisruptionBudget:
+    enabled: true
+    maxUnavailable: 1
+
+  serviceAccount: {create: true, name: "", annotations: {}}
+  podSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 65532
+    runAsGroup: 65532
+    fsGroup: 65532
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: {type: RuntimeDefault}
+  securityContext:
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities: {drop: [ALL]}
+  resources: {}
+  podLabels: {}
+  podAnnotations: {}
+  priorityClassName: ""
+  nodeSelector: {kubernetes.io/os: linux}
+  # By default, the replicas prefer different nodes.
+  affinity: {}
+  tolerations: []
+  env: []
+  extraVolumes: []
+  extraVolumeMounts: []
+
+audit:
+  enabled: true
+  # The memory of earlier audits, out of the aggregator's reach. Give one of the two.
+  state:
+    # gs://bucket/object
+    url: ""
+    # A claim that all audits can mount at once.
+    existingClaim: ""
+  # Options of poslo audit, with underscores. Also: retention.
+  options:
+    settle: 1h
+    max_silence: 1h
+  # The sources that must be heard from.
+  expect: []
+  # Findings that no longer fail an audit, as {id: "...", reason: "..."}.
+  accept: []
+
+  # Reads the chunks that are new or changed. Schedules are in UTC.
+  frequent:
+    enabled: true
+    schedule: "17 * * * *"
+    shards: 1
+    # Take one nvidia.com/gpu for each shard, and hash on it.
+    gpu: false
+    runtimeClassName: ""
+    # CronJob, or Deployment: Fluent Bit with poslo_verify, which serves metrics
+    # and sends its findings to these outputs.
+    kind: CronJob
+    outputs:
+      - name: stdout
+        match: "*"
+        format: json_lines
+  # Reads every byte, which a cold bucket charges for.
+  full:
+    enabled: true
+    schedule: "43 2 1 * *"
+    shards: 1
+    gpu: false
+    runtimeClassName: ""
+
+  serviceAccount: {create: true, name: "", annotations: {}}
+  podSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 65532
+    runAsGroup: 65532
+    fsGroup: 65532
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: {type: RuntimeDefault}
+  securityContext:
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities: {drop: [ALL]}
+  resources: {}
+  podLabels: {}
+  podAnnotations: {}
+  priorityClassName: ""
+  nodeSelector: {kubernetes.io/os: linux}
+  affinity: {}
+  tolerations: []
+  env: []
+  extraVolumes: []
+  extraVolumeMounts: []
+
+# These two need the Prometheus Operator. The alerts on CronJobs need
+# kube-state-metrics, and those on the Deployment assume an hourly schedule.
+serviceMonitor:
+  enabled: false
+  additionalLabels: {}
+prometheusRule:
+  enabled: false
+  additionalLabels: {}
+
+# Admit only this release's edges, and these NetworkPolicy peers. Egress stays open.
+networkPolicy:
+  enabled: false
+  forwardFrom: []
+  metricsFrom: []
