@@ -53,21 +53,21 @@ func (a *auditor) examine(ctx context.Context, o *outcome) error {
 	if c.Signed {
 		o.Chunk = history.Hash(c.ID)
 	}
+	if o.Newest = c.newest(a.Now); o.Linked {
+		m := c.Manifest
+		o.link = &link{c.distiller, m.Chain.String(), m.Number, history.Hash(m.Previous), m.PreviousClosed, m.Closed, o.Newest, o.Name}
+	}
 	// Under another trust, only a verdict with no finding still holds of the records.
 	sameTrust := old && earlier.Trust == a.trustDigest
 	switch o.old = o.old && (sameTrust || len(earlier.Findings) == 0); {
 	case o.old && sameTrust:
-		o.verdict = earlier
+		o.Mode, o.Failed, o.Findings = earlier.Mode, earlier.Failed, earlier.Findings
 	case o.old:
 		o.Mode, o.Findings = earlier.Mode, capped(c.findings)
-	case a.Shard.owns(o.Name):
+	case a.Shard.owns(o.Name, o.link):
 		err = a.readRecords(ctx, c, o)
 	}
-	o.pieces, o.Newest = c.pieces(o.verdict), c.newest(a.Now)
-	if o.Linked {
-		m := c.Manifest
-		o.link = &link{c.distiller, m.Chain.String(), m.Number, history.Hash(m.Previous), m.PreviousClosed, m.Closed, o.Newest, o.Name}
-	}
+	o.pieces = c.pieces(o.verdict)
 	return err
 }
 
@@ -143,7 +143,8 @@ func (a *auditor) open(ctx context.Context, obj store.Object) (*opened, error) {
 	case c.Damage != nil && !newer:
 		c.add(report.Tampered, "manifest", fmt.Sprintf("%s is not a chunk as a distiller wrote it: %v. %s", obj.Name, c.Damage, restoreAdvice))
 	case distrust != nil:
-		c.add(report.UntrustedKey, history.Hash(c.ID).String(), fmt.Sprintf("%s is signed by a key that does not count: %v. %s", obj.Name, distrust, trustAdvice))
+		// Its name can claim a slot, so under another name it is other damage.
+		c.add(report.UntrustedKey, history.Hash(c.ID).String()+obj.Name, fmt.Sprintf("%s is signed by a key that does not count: %v. %s", obj.Name, distrust, trustAdvice))
 	case newer:
 		return nil, c.Damage
 	default:

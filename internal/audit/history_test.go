@@ -228,12 +228,12 @@ func TestRetention(t *testing.T) {
 	r.Wait(20 * day)
 	third := r.Chunk(web.Lines("d"))
 	r.Chunk(web.Lines("e"))
-	r.Expect(r.Audit(r.NewOnly), 5)
+	month := retention(30 * day)
+	r.Expect(r.Audit(month, r.NewOnly), 5)
 
 	// One replica's chunk expires before the other's, which leaves a hole.
 	r.Wait(9*day + time.Hour)
 	r.Remove(first)
-	month := retention(30 * day)
 	r.Expect(r.Audit(), 4, "missing-chunk", "gap web 1-1")
 	r.Expect(r.Audit(month), 4)
 	if got := r.Audit(month, r.NewOnly); got.Status != report.OK || got.BytesRead != 0 {

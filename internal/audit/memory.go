@@ -28,7 +28,7 @@ type memory struct {
 
 	// What saves a new-only audit from reading again.
 	Verdicts  map[string]verdict  `json:"verdicts"`  // by object name
-	Summaries map[string]*summary `json:"summaries"` // by mode and shard
+	Summaries map[string]*summary `json:"summaries"` // by mode, shard and retention
 }
 
 // head is the furthest that a stream was seen to reach.

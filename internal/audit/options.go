@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/chunk"
 	"github.com/poslo-log/poslo/internal/engine"
 	"github.com/poslo-log/poslo/internal/history"
 	"github.com/poslo-log/poslo/internal/identity"
@@ -70,11 +71,19 @@ func parseShard(s string) (Shard, error) {
 
 func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, max(s.Count, 1)) }
 
-// owns depends on the name alone, so shards agree even when their listings differ.
-func (s Shard) owns(name string) bool {
+// owns depends on the object alone, so shards agree even when their listings
+// differ. It goes by the slot that the object fills or claims: whatever an object
+// is renamed to between two shards' turns, one of them reads it or misses it.
+func (s Shard) owns(name string, l *link) bool {
 	if s.Count <= 1 {
 		return true
 	}
-	sum := sha256.Sum256([]byte(name))
-	return binary.BigEndian.Uint64(sum[:])%uint64(s.Count) == uint64(s.Index)
+	group, number := name, uint64(0)
+	if l != nil {
+		group, number = l.Chain, l.Number
+	} else if slot, ok := chunk.SlotOf(name); ok {
+		group, number = slot.Chain.String(), slot.Number
+	}
+	sum := sha256.Sum256([]byte(group))
+	return (uint64(binary.BigEndian.Uint32(sum[:]))+number)%uint64(s.Count) == uint64(s.Index)
 }

@@ -58,11 +58,11 @@ func (a *auditor) offer(ctx context.Context, o *outcome, rank int, byStream map[
 	pieces := c.pieces(o.verdict)
 	for _, run := range c.runs {
 		for i := range run.pieces {
-			candidate := history.Candidate{Piece: pieces[0], Rank: rank}
+			candidate := history.Candidate{Piece: pieces[0], Rank: rank, Counted: o.read}
 			if pieces = pieces[1:]; candidate.Failed || byStream[candidate.Key()] == nil {
 				continue
 			}
-			if o.read {
+			if a.Shard.owns(o.Name, o.link) {
 				candidate.Link = a.linker(ctx, o.Object, run.verifier, run.Umbrellas[i], candidate.Span)
 			}
 			for _, q := range byStream[candidate.Key()] {

@@ -28,7 +28,14 @@ func (v verdict) stamp(name string) stamp {
 	return stamp(report.ID("", name, v.Stored, v.Trust, fmt.Sprint(v.Failed)))
 }
 
-func (a *auditor) summaryKey() string { return fmt.Sprint(modeNames[a.Mode], " ", a.Shard) }
+// summaryKey holds the retention, by which a summary is pruned.
+func (a *auditor) summaryKey() string {
+	key := fmt.Sprint(modeNames[a.Mode], " ", a.Shard)
+	if a.Retention > 0 {
+		key += fmt.Sprint(" ", a.Retention)
+	}
+	return key
+}
 
 // earlier returns the verdict on this very version, if this audit may lean on it.
 func (a *auditor) earlier(obj store.Object) (verdict, bool) {
@@ -49,7 +56,7 @@ func (a *auditor) resume(objects []store.Object) {
 		if _, held := saved.Folded[v.stamp(obj.Name)]; !held {
 			continue
 		}
-		if !ok || a.Shard.owns(obj.Name) && v.Mode&a.Mode != a.Mode || v.Linked && a.memory.linkOf(v, obj.Name) == nil {
+		if l := a.memory.linkOf(v, obj.Name); !ok || a.Shard.owns(obj.Name, l) && v.Mode&a.Mode != a.Mode || v.Linked && l == nil {
 			return
 		}
 		folded[v.stamp(obj.Name)] = true

@@ -135,7 +135,7 @@ func (a *auditor) judgeDamage() {
 	present := a.byName()
 	for _, name := range slices.Sorted(maps.Keys(a.memory.Damage)) {
 		was, o := a.memory.Damage[name], present[name]
-		if !a.Shard.owns(name) || a.Expired(was.Seen) || o != nil && (o.link == nil || o.restored(was)) {
+		if !a.Shard.owns(name, nil) || a.Expired(was.Seen) || o != nil && (o.link == nil || o.restored(was)) {
 			continue
 		}
 		for _, f := range was.Findings {

@@ -92,12 +92,12 @@ func (a *auditor) fold(o *outcome) {
 	switch {
 	case o.read:
 		chunks.Read++
-	case a.Shard.owns(o.Name):
+	case a.Shard.owns(o.Name, o.link):
 		chunks.Unchanged++
 	default:
 		chunks.OtherShards++
 	}
-	if a.Shard.owns(o.Name) {
+	if a.Shard.owns(o.Name, o.link) {
 		a.report.Findings = append(a.report.Findings, o.Findings...)
 	}
 	if a.Mode != core.ModeInvalid {

@@ -21,20 +21,21 @@ type Settings struct {
 	State, Shard, Expect, Accept string
 	NewOnly                      bool
 
-	Settle, MaxSilence, Retention time.Duration
+	Settle, MaxSilence, MaxLag, Retention time.Duration
 }
 
 // Open reads the files that the settings name. Its errors are *option.Error.
 // It calls note when the engine turns from the GPU to the CPU.
 func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err error) {
-	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly, Rules: history.Rules{Settle: s.Settle, MaxSilence: s.MaxSilence, Retention: s.Retention}}
+	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly}
+	o.Rules = history.Rules{Settle: s.Settle, MaxSilence: s.MaxSilence, MaxLag: s.MaxLag, Retention: s.Retention}
 	steps := []struct {
 		name  string
 		given bool
 		do    func() error
 	}{
 		{"mode", true, func() error { o.Mode, err = parseMode(cmp.Or(s.Mode, "all")); return err }},
-		{"mode", s.Expect != "" || s.MaxSilence > 0, func() error {
+		{"mode", s.Expect != "" || s.MaxSilence > 0 || s.MaxLag > 0, func() error {
 			if o.Mode == core.ModeInvalid {
 				return errors.New("invalid reads no stream, so it cannot tell which are silent")
 			}

@@ -154,10 +154,16 @@ func (h History) Sorted() []*Stream {
 
 // Newest returns the span that reaches furthest among those that keep accepts. Of
 // two that end together it takes the one archived first, so that sending an old
-// frame again shows no life.
+// frame again shows no life. The counters of a fork's branches do not compare, so
+// there the device's clock goes first.
 func (s *Stream) Newest(keep func(Span) bool) (newest Span, ok bool) {
+	forked := slices.ContainsFunc(s.Overlaps, func(o Overlap) bool { return o.Fork != nil })
 	for _, span := range s.Spans {
-		if (keep == nil || keep(span)) && (!ok || span.End > newest.End || span.End == newest.End && span.Heard < newest.Heard) {
+		order := cmp.Or(cmp.Compare(span.End, newest.End), cmp.Compare(newest.Heard, span.Heard))
+		if forked {
+			order = cmp.Or(cmp.Compare(span.To, newest.To), order)
+		}
+		if (keep == nil || keep(span)) && (!ok || order > 0) {
 			newest, ok = span, true
 		}
 	}

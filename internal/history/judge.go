@@ -18,6 +18,7 @@ type Rules struct {
 	Now        time.Time
 	Settle     time.Duration // a younger gap is pending
 	MaxSilence time.Duration // 0 allows any
+	MaxLag     time.Duration // like MaxSilence, by the device's own clock
 	Retention  time.Duration // 0 excuses nothing
 	Expect     []string      // sources that must be heard from
 }
@@ -43,6 +44,14 @@ func (r Rules) quiet(s Span) bool {
 	return r.MaxSilence > 0 && (!ok || age > r.MaxSilence)
 }
 
+// lags reports whether what the device signed at that time is overdue. Closing
+// times alone miss old frames that are let through one by one.
+func (r Rules) lags(signed int64) bool {
+	return r.MaxLag > 0 && r.Now.Sub(time.Unix(0, signed)) > r.MaxLag
+}
+
+func (r Rules) silent(s Span) bool { return r.quiet(s) || r.lags(s.To) }
+
 // Prune forgets the streams that have expired whole.
 func (h History) Prune(r Rules) {
 	maps.DeleteFunc(h, func(_ string, s *Stream) bool {
@@ -66,7 +75,7 @@ func (h History) Judge(r Rules, out *report.Report) {
 		}
 		if listed.Source, listed.Heard = newest.Source, report.Time(newest.Heard); newest.Closing {
 			listed.State = report.Stopped
-		} else if ok && r.quiet(newest) && !r.Expired(max(newest.Heard, newest.To)) {
+		} else if ok && r.silent(newest) && !r.Expired(max(newest.Heard, newest.To)) {
 			out.Findings = append(out.Findings, s.silence(newest, r, "has not closed its stream, and"))
 		}
 		out.Streams = append(out.Streams, listed)
@@ -80,6 +89,11 @@ func (s *Stream) silence(last Span, r Rules, clause string) report.Finding {
 	f.Message = fmt.Sprintf("Source %q %s has shown no life in the last %v: its newest epoch was archived at %s. "+
 		"Check the device and the aggregator; if both are well, the end of its log was cut off or withheld.",
 		last.Source, clause, r.MaxSilence, report.Stamp(report.Time(last.Heard)))
+	if !r.quiet(last) {
+		f.Message = fmt.Sprintf("Source %q %s is more than %v behind: its newest epoch was signed at %s. "+
+			"Check the device's clock and its outbox; if both are well, its frames are being held back.",
+			last.Source, clause, r.MaxLag, report.Stamp(report.Time(last.To)))
+	}
 	return f
 }
 
@@ -98,7 +112,7 @@ func (h History) judgeExpected(r Rules) (findings []report.Finding) {
 		alive, heard := false, int64(0)
 		for i, s := range streams[source] {
 			newest, _ := s.Newest(func(span Span) bool { return span.Source == source })
-			if alive = alive || !r.quiet(newest); i == 0 || newest.Heard > heard {
+			if alive = alive || !r.silent(newest); i == 0 || newest.Heard > heard {
 				f, heard = s.silence(newest, r, "is expected, and"), newest.Heard
 			}
 		}
@@ -142,19 +156,23 @@ func (s *Stream) judgeSpans(r Rules, out *report.Report) (timeline []report.Span
 }
 
 // judgeHole reports the epochs between two spans. Those that a failed piece
-// claims are already in its finding, and are not reported twice.
+// claims are already in its finding, and are not reported twice, unless that
+// claim is anyone's: it takes a trusted distiller's signature.
 func (s *Stream) judgeHole(before, after Span, since int64, r Rules, out *report.Report) (timeline []report.Span) {
-	if r.Expired(after.Previous) {
+	// One epoch under an unset clock must not excuse a hole in recent history.
+	if r.Expired(after.Previous) && r.Expired(before.To) {
 		return []report.Span{{State: report.SpanExpired, Extent: report.NewExtent(before.End, after.First, before.To, after.Previous)}}
 	}
 	age, aged := r.age(since)
-	for _, next := range append(slices.Clone(s.Failed), after) {
+	young := aged && age < r.Settle && !r.lags(after.From+int64(r.Settle))
+	claims := slices.DeleteFunc(slices.Clone(s.Failed), func(failed Span) bool { return failed.Since == 0 })
+	for _, next := range append(claims, after) {
 		if next.First > after.First || next.End <= before.End {
 			continue
 		}
 		if next.First > before.End {
 			f, state := s.gap(before, next), report.SpanMissing
-			if aged && age < r.Settle {
+			if young {
 				f.Message += fmt.Sprintf(" Another replica may still hold them: this is no finding for another %v.", (r.Settle - age).Round(time.Second))
 				out.Pending, state = append(out.Pending, f), report.SpanPending
 			} else {

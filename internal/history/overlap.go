@@ -41,8 +41,10 @@ type Candidate struct {
 	Piece
 	// Rank orders the copies of a record. The first is the one that counts.
 	Rank int
-	// Link returns the link of one of the piece's epochs. It is nil unless this
-	// audit read and counted the piece.
+	// Counted is set if this audit counted the piece's records.
+	Counted bool
+	// Link returns the link of one of the piece's epochs. It is nil if the piece
+	// is another shard's.
 	Link func(epoch uint64) (Hash, error)
 }
 
@@ -130,7 +132,7 @@ func (q *Question) Settle() (doubled uint64, err error) {
 		}
 	}
 	for i, c := range q.pieces {
-		if c.Link != nil {
+		if c.Counted {
 			doubled += covered(c.Before, c.Before+c.Records, copies[i])
 		}
 	}
@@ -157,8 +159,8 @@ func (q *Question) branches() (most int) {
 }
 
 // agree compares two overlapping pieces at the last epoch that both hold. Its
-// link covers all before it. If that means reading a piece that this audit left
-// out, the audit that reads it compares them.
+// link covers all before it. If that means reading another shard's piece, that
+// shard compares them.
 func agree(a, b *Candidate) (bool, error) {
 	if a.End > b.End {
 		a, b = b, a

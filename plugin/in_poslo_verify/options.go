@@ -30,6 +30,7 @@ func start(set *option.Set) (*instance, error) {
 			NewOnly:    option.Read(set, "new_only", false, option.Bool),
 			Settle:     option.Read(set, "settle", audit.DefaultSettle, option.Duration),
 			MaxSilence: option.Read(set, "max_silence", 0, option.Positive(option.Duration)),
+			MaxLag:     option.Read(set, "max_lag", 0, option.Positive(option.Duration)),
 			Retention:  option.Read(set, "retention", 0, option.Positive(option.Duration)),
 		},
 	}
