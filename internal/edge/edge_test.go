@@ -139,7 +139,8 @@ func TestAFullOutboxRefusesAndDrains(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web", defaults, func(c *edge.Config) { c.OutboxLimit = 20 << 20 })
 	signed := 0
-	for ; web.Sign("app", r.Events(noise(1<<20))) == nil; signed++ {
+	for web.Sign("app", r.Events(noise(1<<20))) == nil {
+		signed++
 	}
 	if err := web.Sign("app", r.Events("a")); signed != 20 || !errors.Is(err, edge.ErrFull) {
 		t.Fatalf("after %d MiB: %v", signed, err)

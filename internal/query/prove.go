@@ -63,7 +63,13 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) (records []Re
 	if err != nil {
 		return nil, err
 	}
-	warned := map[identity.ID]bool{}
+	type place struct {
+		stream series.StreamID
+		epoch  uint64
+		index  int
+		data   string
+	}
+	warned, shown := map[identity.ID]bool{}, map[place]bool{}
 	for _, part := range parts {
 		cert := part.Certificate
 		for _, o := range part.Openings {
@@ -80,7 +86,10 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) (records []Re
 				warn(fmt.Sprintf("the key of %q is retired; whoever holds it now could have backdated these records", key.Name))
 			}
 			for _, r := range o.Records {
-				records = append(records, Record{cert, key.Name, cert.Epoch(o.Epoch), r.Index, header, r.Data, nil})
+				// Parts may overlap, and one payment must not pass for two.
+				if at := (place{cert.Stream, cert.Epoch(o.Epoch), r.Index, string(r.Data)}); !shown[at] {
+					shown[at], records = true, append(records, Record{cert, key.Name, at.epoch, r.Index, header, r.Data, nil})
+				}
 			}
 		}
 	}

@@ -52,8 +52,8 @@ func (q *Query) within(oldest, newest int64) bool {
 	return oldest <= newest && (q.Since.IsZero() || !time.Unix(0, newest).Before(q.Since)) && (q.Until.IsZero() || time.Unix(0, oldest).Before(q.Until))
 }
 
-// item is a section that may hold selected records: an umbrella, or a frame of the
-// invalid set.
+// item is a section that may hold selected records: an umbrella, or one epoch of
+// a frame of the invalid set.
 type item struct {
 	object   store.Object
 	cert     *series.Certificate
@@ -62,7 +62,17 @@ type item struct {
 	first    uint64 // its first epoch in the stream
 	time     int64  // as signed there
 	umbrella *chunk.Umbrella
-	invalid  []byte
+	invalid  *refused
+}
+
+// refused is a frame of the invalid set.
+type refused struct{ frame []byte }
+
+func (it *item) damaged() int {
+	if it.invalid == nil {
+		return 0
+	}
+	return 1
 }
 
 func (it *item) stream() string { return it.cert.Stream.String() + it.identity }
@@ -100,7 +110,7 @@ func (q *Query) plan(ctx context.Context) ([]*item, error) {
 			return cmp.Or(cmp.Compare(began[a.stream()], began[b.stream()]), cmp.Compare(a.stream(), b.stream()))
 		}
 		// An epoch that arrived whole goes before a damaged copy of it.
-		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(len(a.invalid), len(b.invalid)), bytes.Compare(a.cert.Identity[:], b.cert.Identity[:]))
+		return cmp.Or(cmp.Compare(a.first, b.first), a.damaged()-b.damaged(), bytes.Compare(a.cert.Identity[:], b.cert.Identity[:]))
 	})
 	return items, q.checkChains(ctx, slots)
 }
@@ -142,9 +152,7 @@ func (q *Query) choose(ctx context.Context, obj store.Object) (items []*item, sl
 		if err != nil {
 			return nil, nil, err
 		}
-		if it := q.invalidItem(obj, data, judged); it != nil {
-			items = append(items, it)
-		}
+		items = append(items, q.invalidItems(obj, data, judged)...)
 	}
 	return items, slot, nil
 }

@@ -53,7 +53,7 @@ func TestPrinting(t *testing.T) {
 	if got := printed(true, false); got != "red \x1b[31m\xff\n{\"n\":2}\n" {
 		t.Errorf("raw: %q", got)
 	}
-	if got := printed(true, true); strings.ContainsAny(got, "\x1b\xff") || !strings.HasPrefix(got, "red ") {
+	if got := printed(true, true); strings.Contains(got, "\x1b") || strings.Contains(got, "\xff") || !strings.HasPrefix(got, "red ") {
 		t.Errorf("on a terminal: %q", got)
 	}
 	got := printed(false, false)

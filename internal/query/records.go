@@ -28,9 +28,9 @@ type Record struct {
 	Group       []byte // the marker that opened its OpenTelemetry group, if known
 }
 
-// invalidItem reports a frame that was refused on arrival, if it could hold
-// selected records, and returns its item if some of them may verify.
-func (q *Query) invalidItem(obj store.Object, data []byte, judged time.Time) *item {
+// invalidItems reports a frame that was refused on arrival, if it could hold
+// selected records, and returns its epochs if some of them may verify.
+func (q *Query) invalidItems(obj store.Object, data []byte, judged time.Time) (items []*item) {
 	c := frame.Check(&q.verifiers, new(block.Decoder), data, 1)
 	var times series.Summary
 	if c.Batch != nil {
@@ -42,11 +42,13 @@ func (q *Query) invalidItem(obj store.Object, data []byte, judged time.Time) *it
 	if c.Verifier == nil || !q.selects(c.Source()) {
 		return nil
 	}
-	it := q.newItem(obj, c.Certificate, judged, c.Signature.First(), times.From)
-	if it != nil {
-		it.invalid = data
+	first, invalid := q.newItem(obj, c.Certificate, judged, c.Signature.First(), times.From), &refused{data}
+	for i := 0; first != nil && i < c.Batch.Len(); i++ {
+		it := *first
+		it.first, it.invalid = first.first+uint64(i), invalid
+		items = append(items, &it)
 	}
-	return it
+	return items
 }
 
 // fetched is an item with its section, verified.

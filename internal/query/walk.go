@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -20,6 +21,12 @@ type walker struct {
 	stream  string
 	done    map[uint64]*epochDone // the epochs of the stream that later items can hold again
 	group   []byte
+	forked  bool // the stream has two histories, and that was reported
+
+	// The last frame of the invalid set, as its epochs come one by one:
+	refused        *refused
+	refusedDecoder block.Decoder
+	checked        *frame.Checked
 }
 
 // epochDone is what was yielded of one epoch: all records under these links, and
@@ -43,21 +50,19 @@ type epoch struct {
 
 func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	if f.stream() != w.stream {
-		w.stream, w.done = f.stream(), map[uint64]*epochDone{}
+		w.stream, w.done, w.forked = f.stream(), map[uint64]*epochDone{}, false
 	}
 	if w.done[f.first-1] == nil && w.done[f.first] == nil {
 		w.group = nil // its end may lie in what was skipped
 	}
 	maps.DeleteFunc(w.done, func(number uint64, _ *epochDone) bool { return number < f.first })
 	if f.umbrella == nil {
-		c := frame.Check(&w.verifiers, &w.decoder, f.invalid, 1)
-		for i, sound := 0, c.Soundness(); i < c.Batch.Len(); i++ {
-			e := w.choose(f, c.Batch.Slice(i, i+1), c.Signature.First()+i, nil, func(j int) bool { return sound.Record(i, j) })
-			if err := visit(e); err != nil {
-				return err
-			}
+		if w.refused != f.invalid {
+			w.refused, w.checked = f.invalid, frame.Check(&w.verifiers, &w.refusedDecoder, f.invalid.frame, 1)
 		}
-		return nil
+		index, sound := int(f.first-f.cert.Epoch(0)), w.checked.Soundness()
+		i := index - w.checked.Signature.First()
+		return visit(w.choose(f, w.checked.Batch.Slice(i, i+1), index, nil, func(j int) bool { return sound.Record(i, j) }))
 	}
 	n := 0
 	return chunk.Blocks(f.data, &w.decoder, func(b *core.Batch) error {
@@ -83,6 +88,10 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 	if link == nil && len(done.links) > 0 || link != nil && slices.Contains(done.links, *link) {
 		return e
 	}
+	if len(done.links) > 0 && !w.forked {
+		w.forked = true
+		w.damage(f.object.Name, fmt.Errorf("source %q signed two different histories from epoch %d on, and both are shown", f.cert.Source, number))
+	}
 	if link != nil {
 		done.links = append(done.links, *link)
 	} else if done.singles == nil {
@@ -92,6 +101,7 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 	for j := range b.Count(0) {
 		data, one := b.Record(0, j), single{f.verifier.KeyID(), j}
 		if link == nil && !sound(j) {
+			w.group = nil // it may have been the group's end
 			continue
 		}
 		switch kind, at := event.Peek(data); {
@@ -104,6 +114,9 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 				done.singles[one] = true
 			}
 		}
+	}
+	if link == nil {
+		w.group = nil // and so may a record that is gone
 	}
 	return e
 }
