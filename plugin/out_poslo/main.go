@@ -6,6 +6,8 @@ import "C"
 
 import (
 	"errors"
+	"os"
+	"runtime/debug"
 	"sync/atomic"
 	"unsafe"
 
@@ -16,6 +18,14 @@ import (
 )
 
 var plugin = host.New(host.Output, "poslo")
+
+// Devices are short of memory, and this heap is a few large buffers, which cost
+// little to collect. The runtime is this plugin's own.
+func init() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+}
 
 //export FLBPluginRegister
 func FLBPluginRegister(def unsafe.Pointer) C.int {
