@@ -24,6 +24,8 @@ pipeline:
 
   filters:
     # This filter comes first, and matches every tag: heartbeats have their own.
+    # Leave out only the tags that rewrite_tag makes, whose records would pass it
+    # twice and come out unsigned. multiline does the same, so run that at the edge.
     - name: poslo_distill
       match: '*'
       trust: ${POSLO_TRUST}

@@ -11,6 +11,8 @@ service:
 
 pipeline:
   inputs:
+    # After a wrong option here, 3.2.10 logs the error and runs on with no audits.
+    # So alert on a missing summary too.
     - name: poslo_verify
       tag: poslo.audit
       trust: ${POSLO_TRUST}

@@ -25,6 +25,13 @@ func wantRefused(t *testing.T, p *flbtest.Process, texts ...string) {
 	}
 }
 
+func majorVersion(t *testing.T, p *flbtest.Process) (major int) {
+	_, version, _ := strings.Cut(p.Log(), "Fluent Bit v")
+	_, err := fmt.Sscanf(version, "%d.", &major)
+	must(t, err)
+	return major
+}
+
 // test/minihost has a case for each option. These show that a real host passes
 // the options on, lets the plugin list them, and heeds its refusal.
 func TestBadOptionsStopTheStart(t *testing.T) {
@@ -41,7 +48,7 @@ func TestBadOptionsStopTheStart(t *testing.T) {
 		"output unknown": {output.with("tls_enable on"), "tls_enable: is no option"},
 		"output twice":   {append(output.with("suite aes"), "Suite sha256"), "suite: is given twice"},
 		"output host":    {output.without("upstream").with("host "+ip, "port "+port), "upstream: is required: the aggregator's host:port (Fluent Bit keeps"},
-		"output tls":     {output.with("tls on"), "TLS"},
+		"output tls":     {output.with("tls on"), "does not support TLS"},
 		"filter wrong":   {filter.with("on_spool_full wait"), `on_spool_full: "wait" is neither`},
 		"filter missing": {filter.without("archive"), "archive: is required"},
 		"filter unknown": {filter.with("spool_size 1G"), "spool_size: is no option"},
@@ -51,7 +58,12 @@ func TestBadOptionsStopTheStart(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			wantRefused(t, s.in(t).launch(c.plugin, toNull), c.want)
+			p := s.in(t).launch(c.plugin, toNull)
+			p.WaitLog(t, c.want)
+			// Older hosts run on: without the input, or in plain text despite tls on.
+			if heeded := name != "output tls" && !strings.HasPrefix(name, "input"); heeded || majorVersion(t, p) >= 5 {
+				wantRefused(t, p)
+			}
 		})
 	}
 }
