@@ -86,3 +86,11 @@ tls: {enabled: true, clientSecret: client, serverName: poslo-aggregator.logging.
 	c.wantArchived(c.bucket.Location("logs"), lines)
 	c.wantIntact(hub, "frequent", len(lines))
 }
+
+func TestSharedKeyKeepsOthersOut(t *testing.T) {
+	c := newCluster(t)
+	c.secrets["shared"], c.secrets["guessed"] = files{"key": "open sesame"}, files{"key": "open barley"}
+	startAll(c.aggregators(c.install(`{sharedKeySecret: shared, aggregator: {replicas: 1}}`)))
+	c.containerLog("stranger", appNamespace, "web", "nginx").write("stdout", "a line")
+	c.edge(c.install(`{sharedKeySecret: guessed, aggregator: {replicas: 1}}`), "stranger").start().WaitLog(t, "wrong shared_key")
+}
