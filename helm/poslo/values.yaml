@@ -149,7 +149,7 @@ audit:
     url: ""
     # A claim that all audits can mount at once.
     existingClaim: ""
-  # Options of poslo audit, with underscores. Also: retention.
+  # Options of poslo audit, with underscores. Also: max_lag and retention.
   options:
     settle: 1h
     max_silence: 1h

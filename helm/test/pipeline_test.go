@@ -105,7 +105,7 @@ aggregator:
   options: {umbrella_size: 1048576, storage_class: COLDLINE, on_invalid: drop, on_unsigned: drop, on_spool_full: block}
   filters: [{name: grep, match: "*", exclude: log ^quiet}]
 audit:
-  options: {retention: 400d, max_silence: 2d}
+  options: {retention: 400d, max_silence: 2d, max_lag: 2d}
   expect: [node-a]
   frequent: {kind: Deployment}`)
 

@@ -46,6 +46,7 @@ func TestRefusals(t *testing.T) {
 		{`audit: {serviceAccount: {name: poslo-aggregator}}`, "must differ"},
 		{`audit: {options: {settle: 600s}}`, "reported as a gap"},
 		{`audit: {options: {max_silence: 11m}}`, "reported as silent"},
+		{`audit: {options: {max_lag: 11m}}`, "max_lag must be longer"},
 		{`audit: {frequent: {kind: Deployment, shards: 2}}`, "needs the kind CronJob"},
 		{`{networkPolicy: {enabled: true}, serviceMonitor: {enabled: true}}`, "could not scrape"},
 

@@ -134,9 +134,9 @@ audit.frequent.shards needs the kind CronJob
 audit.options.settle must be longer than chunk_age: a frame in another replica's open chunk would be reported as a gap
 {{- end }}
 {{- $beat := ternary (include "poslo.seconds" .Values.edge.options.heartbeat) 0 .Values.edge.enabled }}
-{{- with $audit.options.max_silence }}
-{{- if le (include "poslo.seconds" . | int64) (add $age $beat) }}
-audit.options.max_silence must be longer than chunk_age and heartbeat together: a healthy source would be reported as silent
+{{- range $name, $value := pick $audit.options "max_silence" "max_lag" }}
+{{- if and $value (le (include "poslo.seconds" $value | int64) (add $age $beat)) }}
+audit.options.{{ $name }} must be longer than chunk_age and heartbeat together: a healthy source would be reported as silent
 {{- end }}
 {{- end }}
 {{- end }}
