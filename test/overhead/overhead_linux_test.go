@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/poslo-log/poslo/internal/flbtest"
@@ -18,6 +19,7 @@ var (
 	records = flag.Int("records", 2_000_000, "how many records each run carries")
 	rate    = flag.Int("rate", 200_000, "records a second")
 	rounds  = flag.Int("rounds", 3, "how many runs the best is taken from")
+	page    = flag.String("update", "", "a page whose table is replaced by this run's")
 )
 
 const mib = 1 << 20
@@ -27,8 +29,9 @@ const mib = 1 << 20
 func BenchmarkPipeline(b *testing.B) {
 	version, err := exec.Command(flbtest.Binary(b), "--version").Output()
 	must(b, err)
-	l := newLoad(b, *logs)
+	l, machine := newLoad(b, *logs), describeMachine(b)
 	once := l
+	once.metered = true
 	l.passes = max(1, (*records+l.lines-1)/l.lines)
 
 	// The sides take turns, so that both see the same machine.
@@ -53,31 +56,36 @@ func BenchmarkPipeline(b *testing.B) {
 	plainWire, gzipWire, ourWire := wire(forwardOutput), wire(gzipOutput), wire(posloOutput)
 
 	version, _, _ = bytes.Cut(version, []byte("\n"))
-	fmt.Printf("\n%s, %d records of %d bytes on average, %d a second, best of %d\n\n", version, l.records(), len(l.text)/l.lines, l.rate, *rounds)
-	fmt.Println("| Measure | Plain Forward | poslo | Overhead | Target | |\n|---|--:|--:|--:|--:|---|")
+	table := new(strings.Builder)
+	fmt.Fprintf(table, "%s on %s.\nInput: %s, %d bytes on average; %d records at %d a second, best of %d runs.\n\n",
+		version, machine, l.origin, len(l.text)/l.lines, l.records(), l.rate, *rounds)
+	fmt.Fprintln(table, "| Measure | Plain Forward | poslo | Overhead | Target | Verdict |\n|---|--:|--:|--:|--:|---|")
 	cpu := func(where string, plain, ours usage, target float64) {
 		ratio, n := float64(ours.cpu)/float64(plain.cpu), int64(l.records())
-		fmt.Printf("| CPU a record, %s | %d ns | %d ns | %.2fx | %gx | %s |\n",
+		fmt.Fprintf(table, "| CPU a record, %s | %d ns | %d ns | %.2fx | %gx | %s |\n",
 			where, int64(plain.cpu)/n, int64(ours.cpu)/n, ratio, target, verdict(ratio <= target))
 	}
 	cpu("edge", plainEdge, ourEdge, 1.75)
 	cpu("aggregator with JSON output", aggregators[setup{forwardOutput, jsonSink}], aggregators[setup{posloOutput, jsonSink}], 2)
 	cpu("aggregator with no output", aggregators[setup{forwardOutput, nullSink}], aggregators[setup{posloOutput, nullSink}], 2)
 	added := ourEdge.peak - plainEdge.peak
-	fmt.Printf("| Peak memory, edge | %.1f MiB | %.1f MiB | %+.1f MiB | 40 MiB | %s |\n",
+	fmt.Fprintf(table, "| Peak memory, edge | %.1f MiB | %.1f MiB | %+.1f MiB | 40 MiB | %s |\n",
 		float64(plainEdge.peak)/mib, float64(ourEdge.peak)/mib, float64(added)/mib, verdict(added <= 40*mib))
 	u, sent := crowd(b, l.text, 1000, 10)
-	fmt.Printf("| Peak memory, aggregator with 1,000 streams (%d records) | | %.0f MiB | | 512 MiB | %s |\n",
+	fmt.Fprintf(table, "| Peak memory, aggregator with 1,000 streams (%d records) | | %.0f MiB | | 512 MiB | %s |\n",
 		sent, float64(u.peak)/mib, verdict(u.peak < 512*mib))
-	fmt.Printf("| Bytes on the wire a record | %.1f | %.1f | %.2fx | | |\n", plainWire, ourWire, ourWire/plainWire)
-	fmt.Printf("| The same, Forward with `compress gzip` | %.1f | %.1f | %.2fx | | |\n\n", gzipWire, ourWire, ourWire/gzipWire)
+	fmt.Fprintf(table, "| Bytes on the wire a record | %.1f | %.1f | %.2fx | | |\n", plainWire, ourWire, ourWire/plainWire)
+	fmt.Fprintf(table, "| The same, Forward with `compress gzip` | %.1f | %.1f | %.2fx | | |\n", gzipWire, ourWire, ourWire/gzipWire)
+	if fmt.Printf("\n%s\n", table); *page != "" {
+		replaceTable(b, *page, table.String())
+	}
 }
 
 func verdict(met bool) string {
 	if met {
 		return "met"
 	}
-	return "missed"
+	return "**missed**"
 }
 
 // newLoad returns one pass over the folder's logs. Empty lines are left out, as
@@ -95,14 +103,17 @@ func newLoad(t testing.TB, folder string) load {
 			add(fmt.Appendf(nil, "Jan 12 08:%02d:%02d gate sshd[%d]: Accepted publickey for user%d from 192.0.2.%d port %d ssh2: session %08x",
 				i/600, i/10%60, 2000+i/3, rng.IntN(40), rng.IntN(255), 1024+rng.IntN(60000), rng.Uint32()))
 		}
+		l.origin = "generated lines"
 		return l
 	}
+	var names []string
 	files, err := os.ReadDir(folder)
 	must(t, err)
 	for _, file := range files {
 		if filepath.Ext(file.Name()) == ".log" {
 			text, err := os.ReadFile(filepath.Join(folder, file.Name()))
 			must(t, err)
+			names = append(names, "`"+file.Name()+"`")
 			for line := range bytes.Lines(text) {
 				add(line)
 			}
@@ -111,6 +122,7 @@ func newLoad(t testing.TB, folder string) load {
 	if l.lines == 0 {
 		t.Fatalf("%s has no *.log file with a line in it", folder)
 	}
+	l.origin = fmt.Sprintf("the %d lines of %s", l.lines, strings.Join(names, ", "))
 	return l
 }
 
@@ -118,6 +130,7 @@ func newLoad(t testing.TB, folder string) load {
 func TestInstruments(t *testing.T) {
 	flbtest.Binary(t)
 	l := newLoad(t, "")
+	l.metered = true
 	plain, ours := carry(t, setup{forwardOutput, jsonSink}, l), carry(t, setup{posloOutput, jsonSink}, l)
 	many, _ := crowd(t, l.text, 3, seriesEpochs+1)
 	for _, u := range []usage{plain.edge, plain.aggregator, ours.edge, ours.aggregator, many} {

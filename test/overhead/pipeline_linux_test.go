@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -131,10 +132,14 @@ func (a *aggregator) audit(t testing.TB, records, streams int) {
 
 // load is a text that is appended to the edge's file again and again.
 type load struct {
+	origin string
 	text   []byte
 	lines  int
 	passes int
 	rate   int // lines a second
+	// metered counts the bytes on the wire. It is not for timed runs: the meter
+	// passes a message on in pieces, and the host parses it anew after each.
+	metered bool
 }
 
 func (l load) records() int { return l.lines * l.passes }
@@ -148,7 +153,10 @@ type cost struct {
 func carry(t testing.TB, s setup, l load) cost {
 	a := startAggregator(t, s)
 	defer os.RemoveAll(a.dir)
-	addr, wire := meter(t, a.addr)
+	addr, wire := a.addr, new(atomic.Int64)
+	if l.metered {
+		addr, wire = meter(t, a.addr)
+	}
 	file, err := os.Create(filepath.Join(a.dir, "app.log"))
 	must(t, err)
 	defer file.Close()
