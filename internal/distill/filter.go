@@ -19,22 +19,24 @@ const unreadable = "poslo_unreadable"
 
 var unsigned = event.NewVerdict(event.Unsigned, "", "")
 
-// Filter takes the frames among a pipeline's events, and appends to out what
+// Filter takes the frames among a pipeline's events, and appends to buffer what
 // goes downstream in their place: every record, with its verdict. Unless the
 // policy passes when full, it returns only once each frame is synced, for the
 // host acknowledges as soon as it does.
-func (s *Service) Filter(out []byte, tag string, events []byte) []byte {
+func (s *Service) Filter(buffer []byte, tag string, events []byte) []byte {
+	out := s.groups.resume(tag, buffer)
 	for len(events) > 0 {
 		var record []byte
 		record, events = event.Cut(events)
 		e := s.readable(record)
 		if data, ok := frame.Carried(e); ok {
-			out = s.filterFrame(out, tag, data)
-		} else if s.Counts.Unsigned.Add(count(e)); !s.policy.DropUnsigned {
-			out = unsigned.Append(out, e)
+			s.filterFrame(out, tag, data)
+		} else {
+			s.Counts.Unsigned.Add(count(e))
+			out.putOther(unsigned, e, s.policy.DropUnsigned)
 		}
 	}
-	return out
+	return s.groups.suspend(tag, out)
 }
 
 func count(e event.Event) int64 {
@@ -52,7 +54,7 @@ func (s *Service) readable(record []byte) event.Event {
 	return event.Wrap(s.cfg.Now(), unreadable, record)
 }
 
-func (s *Service) filterFrame(out []byte, tag string, data []byte) []byte {
+func (s *Service) filterFrame(out *output, tag string, data []byte) {
 	decoder, _ := s.decoders.Get().(*block.Decoder)
 	if decoder == nil {
 		decoder = new(block.Decoder)
@@ -60,18 +62,17 @@ func (s *Service) filterFrame(out []byte, tag string, data []byte) []byte {
 	defer s.decoders.Put(decoder)
 	arrival := s.Check(data, decoder)
 	if s.admit(arrival) == Duplicate {
-		return out
+		return
 	}
 	if problem := arrival.Problem(); problem != nil && s.noise.invalid.Allow() {
 		s.cfg.Log.Warn("a frame is invalid", "source", arrival.Source(), "cause", problem, "total", s.Stats.Refused.Load())
 	}
 	if arrival.Batch != nil {
-		return s.handOn(out, tag, arrival)
+		s.handOn(out, tag, arrival)
+		return
 	}
-	if s.Counts.Invalid.Add(1); s.policy.DropInvalid {
-		return out
-	}
-	return event.NewVerdict(event.Invalid, arrival.Source(), "").Append(out, event.Wrap(s.cfg.Now(), unreadable, arrival.data))
+	s.Counts.Invalid.Add(1)
+	out.putOther(event.NewVerdict(event.Invalid, arrival.Source(), ""), event.Wrap(s.cfg.Now(), unreadable, arrival.data), s.policy.DropInvalid)
 }
 
 // admit spools a frame, and waits for room or for the disk if the policy says so.
@@ -99,8 +100,9 @@ func (s *Service) admit(arrival *Arrival) Outcome {
 }
 
 // handOn appends a frame's records with their verdicts.
-func (s *Service) handOn(out []byte, tag string, a *Arrival) []byte {
+func (s *Service) handOn(out *output, tag string, a *Arrival) {
 	soundness := a.Soundness()
+	out.vouched = false
 	var valid, invalid, withheld int64
 	for i := range a.Batch.Len() {
 		// The tag on the wire is not signed. Where it differs, say what was.
@@ -110,22 +112,25 @@ func (s *Service) handOn(out []byte, tag string, a *Arrival) []byte {
 		}
 		good, bad := event.NewVerdict(event.Valid, a.Source(), signedTag), event.NewVerdict(event.Invalid, a.Source(), "")
 		for j := range a.Batch.Count(i) {
-			if len(out) > maxOutput {
+			if len(out.events) > maxOutput {
 				withheld++
 				continue
 			}
 			e := s.readable(a.Batch.Record(i, j))
 			if a.Untrusted == nil && soundness.Record(i, j) {
-				valid, out = valid+count(e), good.Append(out, e)
-			} else if invalid += count(e); !s.policy.DropInvalid {
-				out = bad.Append(out, e)
+				valid += count(e)
+				out.putValid(good, e)
+			} else {
+				invalid += count(e)
+				out.putOther(bad, e, s.policy.DropInvalid)
 			}
 		}
+		// A damaged epoch may have lost a group's end.
+		out.vouched = out.vouched && soundness.Epoch(i)
 	}
 	s.Counts.Valid.Add(valid)
 	s.Counts.Invalid.Add(invalid)
 	if total := s.Counts.Withheld.Add(withheld); withheld > 0 && s.noise.withheld.Allow() {
 		s.cfg.Log.Error("one message expands past the limit, and the rest is not handed downstream", "limit", maxOutput, "records", total)
 	}
-	return out
 }

@@ -53,6 +53,7 @@ type Service struct {
 	running          sync.WaitGroup
 	toBuild, toStore pace.Signal
 	decoders         sync.Pool
+	groups           openGroups
 	noise            struct{ invalid, quota, full, withheld pace.Limit }
 }
 
