@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/poslo-log/poslo/core"
-	"github.com/poslo-log/poslo/gpu/gputest"
 	"github.com/poslo-log/poslo/gpu/internal/cuda"
+	"github.com/poslo-log/poslo/internal/gputest"
 )
 
 func wantError(t *testing.T, err error, text string) {
@@ -51,7 +51,7 @@ func TestOpenNamesTheCause(t *testing.T) {
 func TestNoDriver(t *testing.T) {
 	_, err := open(filepath.Join(t.TempDir(), cuda.Library), defaultLimits)
 	wantError(t, err, "no NVIDIA driver")
-	if cuda.Supported {
+	if gputest.Loadable {
 		wantError(t, err, "libcuda.so.1")
 	}
 }

@@ -10,9 +10,8 @@ import (
 	"testing"
 
 	"github.com/poslo-log/poslo/core"
-	"github.com/poslo-log/poslo/gpu/gputest"
 	"github.com/poslo-log/poslo/gpu/internal/cuda"
-	"github.com/poslo-log/poslo/gpu/internal/standin"
+	"github.com/poslo-log/poslo/internal/gputest"
 )
 
 var suites = []core.Suite{core.SHA256, core.AES, core.AddQ}
@@ -24,7 +23,7 @@ func openStandIn(t *testing.T, c gputest.Config, lim limits) (*Engine, error) {
 		name, value, _ := strings.Cut(variable, "=")
 		t.Setenv(name, value)
 	}
-	return open(standin.Must(t, standin.Driver), lim)
+	return open(gputest.Must(t, gputest.Driver), lim)
 }
 
 // standIn is openStandIn for an engine that must open, and close without a leak.

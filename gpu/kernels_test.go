@@ -10,13 +10,13 @@ import (
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/gpu/internal/kernels"
-	"github.com/poslo-log/poslo/gpu/internal/standin"
+	"github.com/poslo-log/poslo/internal/gputest"
 )
 
 // The engine's own packing feeds the kernels under ASan and UBSan. Short jobs
 // put every length at the very start and end of the data.
 func TestKernelsUnderSanitizers(t *testing.T) {
-	replay := standin.Must(t, standin.Replay)
+	replay := gputest.Must(t, gputest.Replay)
 	var jobs []*core.Job
 	r := seeded(1)
 	for _, suite := range suites {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/poslo-log/poslo/gpu/gputest"
 	"github.com/poslo-log/poslo/internal/flbtest"
+	"github.com/poslo-log/poslo/internal/gputest"
 	"github.com/poslo-log/poslo/internal/report"
 	"github.com/poslo-log/poslo/internal/store/storetest"
 )

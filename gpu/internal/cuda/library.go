@@ -9,9 +9,6 @@ import (
 	"github.com/ebitengine/purego"
 )
 
-// Supported reports whether this build can load a driver.
-const Supported = true
-
 // library is an open shared object, and the first error of bind.
 type library struct {
 	handle uintptr

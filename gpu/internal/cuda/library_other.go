@@ -4,9 +4,6 @@ package cuda
 
 import "errors"
 
-// Supported reports whether this build can load a driver.
-const Supported = false
-
 type library struct{ err error }
 
 func openLibrary(string) (*library, error) {

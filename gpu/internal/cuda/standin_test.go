@@ -4,10 +4,10 @@ import (
 	"testing"
 
 	"github.com/poslo-log/poslo/gpu/internal/cuda"
-	"github.com/poslo-log/poslo/gpu/internal/standin"
+	"github.com/poslo-log/poslo/internal/gputest"
 )
 
 // This is outside the package because standin imports it.
 func TestStandInEnforcesTheRules(t *testing.T) {
-	cuda.CheckRules(t, standin.Must(t, standin.Driver))
+	cuda.CheckRules(t, gputest.Must(t, gputest.Driver))
 }

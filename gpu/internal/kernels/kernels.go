@@ -3,7 +3,7 @@
 package kernels
 
 import (
-	"embed"
+	_ "embed" // the PTX
 	"structs"
 )
 
@@ -14,11 +14,6 @@ import (
 //
 //go:embed paver.ptx
 var PTX string
-
-// Source is for the stand-in driver. The linker drops it from other programs.
-//
-//go:embed *.cu *.cuh
-var Source embed.FS
 
 // What PTX needs, in the driver's numbering: CUDA 11.0 brought PTX ISA 7.0.
 const (

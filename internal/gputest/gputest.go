@@ -13,8 +13,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"testing"
-
-	"github.com/poslo-log/poslo/gpu/internal/standin"
 )
 
 // Fault is a way for the stand-in to misbehave.
@@ -74,7 +72,7 @@ type Config struct {
 // the variable CI is set.
 func Env(t testing.TB, c Config) []string {
 	t.Helper()
-	search := filepath.Dir(standin.Must(t, standin.Driver))
+	search := filepath.Dir(Must(t, Driver))
 	if inherited := os.Getenv("LD_LIBRARY_PATH"); inherited != "" {
 		search += ":" + inherited
 	}

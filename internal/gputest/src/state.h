@@ -8,7 +8,7 @@
 #include "api.h"
 #include "grid.h"
 
-// See gpu/gputest for the meaning of each.
+// See internal/gputest for the meaning of each.
 struct Config {
   long devices, memory, driver, compute, after, fail_call;
   std::string fault, log;

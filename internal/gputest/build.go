@@ -1,11 +1,8 @@
-// Package standin compiles the CUDA kernels for the host, for tests: into a
-// stand-in for NVIDIA's driver, and into a program under the sanitizers.
-package standin
+package gputest
 
 import (
 	"cmp"
 	"crypto/sha256"
-	"embed"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -17,13 +14,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/poslo-log/poslo/gpu/internal/cuda"
-	"github.com/poslo-log/poslo/gpu/internal/kernels"
 )
-
-//go:embed src
-var source embed.FS
 
 // ErrUnavailable means that this machine cannot build or load the stand-in.
 var ErrUnavailable = errors.New("this GPU test CANNOT RUN")
@@ -33,7 +24,7 @@ var sanitizerRuntime = regexp.MustCompile(`libasan|libubsan|libclang_rt`)
 // Driver returns the path of the stand-in, alone in its folder. It has no
 // soname, so loading it by path does not hide a real driver from the process.
 func Driver() (string, error) {
-	return build(cuda.Library, "driver.cpp", "-O2", "-shared", "-fPIC", "-pthread")
+	return build("libcuda.so.1", "driver.cpp", "-O2", "-shared", "-fPIC", "-pthread")
 }
 
 // Replay returns the path of src/replay.cpp, built with ASan and UBSan.
@@ -60,7 +51,7 @@ func Must(t testing.TB, build func() (string, error)) string {
 // build compiles main into the user's cache, under a hash of the compiler, the
 // flags and the sources. Processes that race each rename a whole file there.
 func build(name, main string, flags ...string) (string, error) {
-	if !cuda.Supported {
+	if !Loadable {
 		return "", fmt.Errorf("%w: this build for %s/%s loads no driver", ErrUnavailable, runtime.GOOS, runtime.GOARCH)
 	}
 	command := strings.Fields(cmp.Or(strings.TrimSpace(os.Getenv("CXX")), "c++"))
@@ -112,16 +103,17 @@ func compile(command []string, files map[string][]byte, path string) error {
 
 // sources returns the stand-in's and the kernels' files, by base name.
 func sources() (map[string][]byte, error) {
-	files := make(map[string][]byte)
-	for _, tree := range []embed.FS{source, kernels.Source} {
-		err := fs.WalkDir(tree, ".", func(path string, entry fs.DirEntry, err error) error {
-			if err == nil && !entry.IsDir() {
-				files[entry.Name()], err = tree.ReadFile(path)
+	root, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/poslo-log/poslo").Output()
+	if err != nil {
+		return nil, fmt.Errorf("finding the checkout: %w", err)
+	}
+	files, checkout := make(map[string][]byte), os.DirFS(strings.TrimSpace(string(root)))
+	for _, pattern := range []string{"internal/gputest/src/*", "gpu/internal/kernels/*.cu*"} {
+		paths, _ := fs.Glob(checkout, pattern) // the patterns are well formed
+		for _, path := range paths {
+			if files[filepath.Base(path)], err = fs.ReadFile(checkout, path); err != nil {
+				return nil, err
 			}
-			return err
-		})
-		if err != nil {
-			return nil, err
 		}
 	}
 	return files, nil
