@@ -37,9 +37,10 @@ type Encoder struct {
 func (e *Encoder) Append(out []byte, b *core.Batch) ([]byte, error) {
 	if e.zstd == nil {
 		var err error
-		// The signatures make zstd's checksum redundant.
-		e.zstd, err = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
-			zstd.WithEncoderConcurrency(1), zstd.WithLowerEncoderMem(true))
+		// The signatures make zstd's checksum redundant. Set before the level, the window
+		// keeps zstd's own blocks at full size, so a reader builds half as many tables.
+		e.zstd, err = zstd.NewWriter(nil, zstd.WithWindowSize(4<<20), zstd.WithEncoderLevel(zstd.SpeedFastest),
+			zstd.WithEncoderCRC(false), zstd.WithEncoderConcurrency(1), zstd.WithLowerEncoderMem(true))
 		if err != nil {
 			return nil, err
 		}
@@ -108,7 +109,10 @@ func (d *Decoder) Decode(block []byte) (*core.Batch, error) {
 	}
 	b, size := &d.batch, PlainSize(block)
 	b.Reset()
-	d.plain = slices.Grow(d.plain, size+slack)
+	if cap(d.plain) < size+slack {
+		// Unlike append, make leaves new pages untouched, so room to spare is free.
+		d.plain = make([]byte, 0, min(2*size, MaxPlain)+slack)
+	}
 	b.Data, err = decoder.DecodeAll(block[HeaderSize:], d.plain[:0:size+slack])
 	if err != nil {
 		return nil, fmt.Errorf("a block does not decompress: %w", err)

@@ -17,8 +17,6 @@ import (
 //go:embed page.html
 var pageSource string
 
-var page = template.Must(template.New("page").Funcs(template.FuncMap{"safe": text.Safe, "stamp": Stamp}).Parse(pageSource))
-
 // The page shows this many rows and findings before it folds the rest away, and
 // no more than maxListed findings at all. The JSON has every one.
 const (
@@ -137,6 +135,10 @@ func (v view) bars(spans []Span) (bars []bar) {
 // SaveHTML writes the report as one page that needs no other file and runs no
 // script. A reader of the path sees the old page or the new one.
 func (r *Report) SaveHTML(path string) error {
+	page, err := template.New("page").Funcs(template.FuncMap{"safe": text.Safe, "stamp": Stamp}).Parse(pageSource)
+	if err != nil {
+		return err
+	}
 	var out bytes.Buffer
 	if err := page.Execute(&out, r.view()); err != nil {
 		return err

@@ -21,10 +21,12 @@ var ErrLocation = errors.New("bad storage location")
 // storageClasses leaves out the legacy classes, which new objects should not use.
 var storageClasses = []string{"STANDARD", "NEARLINE", "COLDLINE", "ARCHIVE"}
 
+const maxBucketName = 222
+
 var (
 	// A scheme has two letters or more: one is a Windows drive.
 	schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+):/`)
-	bucketPattern = regexp.MustCompile(`^[a-z0-9]([a-z0-9._-]{0,220}[a-z0-9])?$`)
+	bucketPattern = regexp.MustCompile(`^[a-z0-9]([a-z0-9._-]*[a-z0-9])?$`)
 )
 
 // Open returns the archive in a directory or at gs://bucket/prefix. New objects
@@ -88,7 +90,7 @@ func parseLocation(location string) (bucket, path string, err error) {
 	if bucket, path, _ = strings.Cut(rest, "/"); !ok || bucket == "" {
 		return "", "", fmt.Errorf("%w: %q names no bucket; write gs://bucket/path", ErrLocation, location)
 	}
-	if !bucketPattern.MatchString(bucket) {
+	if len(bucket) > maxBucketName || !bucketPattern.MatchString(bucket) {
 		return "", "", fmt.Errorf("%w: %q is no bucket name, which has lower-case letters and digits, "+
 			"with dots, dashes or underscores between them", ErrLocation, bucket)
 	}
