@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"image/color"
 	"math"
+	"time"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -11,8 +12,6 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
-
-	"github.com/poslo-log/poslo/bench/internal/page"
 )
 
 // glyphs has a style for each column that is drawn. They differ in shape too, for
@@ -34,10 +33,10 @@ func drawComparison(list []contender, columns []column) ([]byte, error) {
 		panels = append(panels, p)
 	}
 	image := vgimg.NewWith(vgimg.UseWH(10*vg.Inch, 4.6*vg.Inch), vgimg.UseDPI(144))
-	tiles := draw.Tiles{Rows: 1, Cols: len(panels), PadX: 12, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: 12}
-	for i, canvas := range plot.Align([][]*plot.Plot{panels}, tiles, draw.New(image))[0] {
-		panels[i].Draw(canvas)
-	}
+	// The first panel is wider by its rows' names.
+	canvas := draw.Crop(draw.New(image), 8, -12, 8, -8)
+	panels[0].Draw(draw.Crop(canvas, 0, -4*vg.Inch, 0, 0))
+	panels[1].Draw(draw.Crop(canvas, 5.85*vg.Inch, 0, 0, 0))
 	var out bytes.Buffer
 	_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(&out)
 	return out.Bytes(), err
@@ -49,7 +48,7 @@ func panel(s stage, list []contender, columns []column, first bool) (*plot.Plot,
 	p, grid := plot.New(), plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{0xd8}, color.Gray{0xec}
 	p.Add(grid)
-	p.Title.Text, p.X.Label.Text = s.name, "nanoseconds a record on one core; less is better"
+	p.Title.Text, p.X.Label.Text = s.name, "time a record, on one core; less is better"
 	p.Legend.Top = true
 	for k, c := range columns {
 		var points plotter.XYs
@@ -77,7 +76,7 @@ func panel(s stage, list []contender, columns []column, first bool) (*plot.Plot,
 	}
 	p.X.Min, p.X.Max = 1, math.Pow(10, math.Ceil(math.Log10(p.X.Max)))
 	for x := p.X.Min; x <= p.X.Max; x *= 10 {
-		decades = append(decades, plot.Tick{Value: x, Label: page.Count(int(x))})
+		decades = append(decades, plot.Tick{Value: x, Label: time.Duration(x).String()})
 	}
 	p.X.Scale, p.X.Tick.Marker, p.Y.Tick.Marker = plot.LogScale{}, decades, rows
 	p.Y.Min, p.Y.Max = p.Y.Min-0.5, 0.5
