@@ -58,19 +58,28 @@ var forms = [32]struct{ fixed, width, children uint8 }{
 	{3, 2, 2}, {5, 4, 2}, // map
 }
 
-// Cut splits the first value off b. What is not a whole value comes back as
-// one piece, so that a caller loses nothing. Unlike msgp.Skip, it does not
-// recurse, so no nesting is too deep for it.
-func Cut(b []byte) (first, rest []byte) {
+// Size returns the size of the value that begins b, or 0 if that is not whole.
+// Unlike msgp.Skip it does not recurse, so no nesting is too deep for it, and no
+// length overflows a 32-bit int.
+func Size(b []byte) int {
 	at := uint64(0)
 	for pending := uint64(1); pending > 0; pending-- {
 		size, children := item(b[at:])
 		if size == 0 || children > uint64(len(b)) {
-			return b, nil
+			return 0
 		}
 		at, pending = at+size, pending+children
 	}
-	return b[:at], b[at:]
+	return int(at)
+}
+
+// Cut splits the first value off b. What is not a whole value comes back as
+// one piece, so that a caller loses nothing.
+func Cut(b []byte) (first, rest []byte) {
+	if size := Size(b); size > 0 {
+		return b[:size], b[size:]
+	}
+	return b, nil
 }
 
 // skip returns what follows the first value of b, if that is whole and opens

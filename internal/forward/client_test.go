@@ -16,8 +16,8 @@ import (
 	"github.com/poslo-log/poslo/internal/flbtest"
 )
 
-// event returns [time, {"log": line}].
-func event(line string) []byte {
+// newEvent returns [time, {"log": line}].
+func newEvent(line string) []byte {
 	b := msgp.AppendUint32(msgp.AppendArrayHeader(nil, 2), 1_800_000_000)
 	return msgp.AppendString(msgp.AppendString(msgp.AppendMapHeader(b, 1), "log"), line)
 }
@@ -114,7 +114,7 @@ func TestDeadConnectionIsRedialled(t *testing.T) {
 	addr, connections := serve(t, func(p peer) { p.acknowledge(p.next()) })
 	c := newClient(t, Config{}, addr)
 	for range 3 {
-		must(t, c.Send(t.Context(), "tag", event("x")))
+		must(t, c.Send(t.Context(), "tag", newEvent("x")))
 	}
 	if n := connections.Load(); n != 3 {
 		t.Errorf("%d connections", n)
@@ -131,12 +131,12 @@ func TestFailover(t *testing.T) {
 	good, _ := serve(t, acknowledgeAll)
 
 	c := newClient(t, Config{}, down, rude, wrong, good)
-	must(t, c.Send(t.Context(), "tag", event("x")))
-	must(t, c.Send(t.Context(), "tag", event("y")))
+	must(t, c.Send(t.Context(), "tag", newEvent("x")))
+	must(t, c.Send(t.Context(), "tag", newEvent("y")))
 	if n := rudeConnections.Load(); n != 1 {
 		t.Errorf("a failed upstream was tried %d times", n)
 	}
-	wantError(t, newClient(t, Config{}, down, rude, wrong).Send(t.Context(), "tag", event("x")),
+	wantError(t, newClient(t, Config{}, down, rude, wrong).Send(t.Context(), "tag", newEvent("x")),
 		down+": dial", rude+": the server hung up", wrong+": the server's reply does not acknowledge")
 }
 
@@ -154,7 +154,7 @@ func TestTimeouts(t *testing.T) {
 	blocked, _ := serve(t, hang)
 	c := newClient(t, Config{}, blocked)
 	c.timeouts.stall, c.timeouts.perMiB = 20*time.Millisecond, 0
-	wantError(t, c.Send(t.Context(), "tag", event("x")), "timed out")
+	wantError(t, c.Send(t.Context(), "tag", newEvent("x")), "timed out")
 	wantError(t, c.Send(t.Context(), "tag", make([]byte, maxEventSize)), "sending timed out")
 
 	slow, _ := serve(t, func(p peer) {
@@ -208,6 +208,6 @@ func TestServerMustProveTheKey(t *testing.T) {
 				t.Error("the client sent its event")
 			}
 		})
-		wantError(t, newClient(t, Config{SharedKey: "s3cret"}, addr).Send(t.Context(), "tag", event("x")), test.cause)
+		wantError(t, newClient(t, Config{SharedKey: "s3cret"}, addr).Send(t.Context(), "tag", newEvent("x")), test.cause)
 	}
 }

@@ -43,7 +43,7 @@ func launch(t *testing.T, properties []string, rest ...string) host {
 // of a closed session late, to whichever connection has its descriptor by then.
 func send(t *testing.T, c *Client, tag, line string) (err error) {
 	for range 5 {
-		if err = c.Send(t.Context(), tag, event(line)); err == nil || !strings.Contains(err.Error(), "local error: tls") {
+		if err = c.Send(t.Context(), tag, newEvent(line)); err == nil || !strings.Contains(err.Error(), "local error: tls") {
 			break
 		}
 	}
@@ -85,7 +85,7 @@ func (h host) wantSilence(t *testing.T, config Config, cause string) {
 	t.Helper()
 	c := newClient(t, config, h.addr)
 	c.timeouts.connect = time.Second
-	wantError(t, c.Send(t.Context(), "refused", event("x")), cause)
+	wantError(t, c.Send(t.Context(), "refused", newEvent("x")), cause)
 }
 
 func TestHostPlain(t *testing.T) {
@@ -94,7 +94,7 @@ func TestHostPlain(t *testing.T) {
 	h.wantDelivery(t, Config{})
 	h.wantSilence(t, Config{SharedKey: "s3cret"}, "shared_key is set, but the server asks for none")
 	h.wantSilence(t, clientTLS(t, TLSFiles{CA: issue(t, nil).cert}), "does the server have tls on?")
-	err := newClient(t, Config{}, h.addr).Send(t.Context(), "big", event(strings.Repeat("x", defaultBufferMaxSize)))
+	err := newClient(t, Config{}, h.addr).Send(t.Context(), "big", newEvent(strings.Repeat("x", defaultBufferMaxSize)))
 	wantError(t, err, "buffer_max_size")
 }
 
@@ -170,7 +170,7 @@ func TestHostBufferBoundary(t *testing.T) {
 func TestHostLargestEvent(t *testing.T) {
 	t.Parallel()
 	h := startHost(t, []string{"buffer_max_size=32M"}, "-o", "null", "-m", "*")
-	largest := event(strings.Repeat("x", maxEventSize-16))
+	largest := newEvent(strings.Repeat("x", maxEventSize-16))
 	if len(largest) != maxEventSize {
 		t.Fatalf("the event has %d bytes", len(largest))
 	}
@@ -182,10 +182,10 @@ func TestHostPausedInputDoesNotAcknowledge(t *testing.T) {
 	t.Parallel()
 	h := startHost(t, []string{"mem_buf_limit=1k"}, "-f", "3600", "-o", "null", "-m", "*")
 	c := newClient(t, Config{}, h.addr)
-	_ = c.Send(t.Context(), "tag", event(strings.Repeat("x", 2000))) // pausing may drop the connection first
+	_ = c.Send(t.Context(), "tag", newEvent(strings.Repeat("x", 2000))) // pausing may drop the connection first
 	h.WaitLog(t, "paused")
 	c.timeouts.stall = 500 * time.Millisecond
-	if err := c.Send(t.Context(), "tag", event("refused")); err == nil {
+	if err := c.Send(t.Context(), "tag", newEvent("refused")); err == nil {
 		t.Error("a paused input acknowledged an event")
 	}
 }
@@ -194,9 +194,9 @@ func TestHostFailover(t *testing.T) {
 	t.Parallel()
 	first, second := startHost(t, nil), startHost(t, nil)
 	c := newClient(t, Config{}, first.addr, second.addr)
-	must(t, c.Send(t.Context(), "tag", event("to the first")))
+	must(t, c.Send(t.Context(), "tag", newEvent("to the first")))
 	must(t, first.Stop())
 	first.WaitLog(t, "to the first")
-	must(t, c.Send(t.Context(), "tag", event("to the second")))
+	must(t, c.Send(t.Context(), "tag", newEvent("to the second")))
 	second.WaitLog(t, "to the second")
 }

@@ -10,6 +10,8 @@ import (
 	"io"
 
 	"github.com/tinylib/msgp/msgp"
+
+	"github.com/poslo-log/poslo/internal/event"
 )
 
 // maxReplySize is far above any real reply: a PONG has about 200 bytes.
@@ -91,7 +93,8 @@ func readReply(r io.Reader) (reply, error) {
 // parseReply fails with msgp.ErrShortBytes if b may be the start of a reply.
 func parseReply(b []byte) (reply, error) {
 	const tlsAlert = 0x15
-	if len(b) == 0 {
+	// On 32 bits, msgp panics at a length of 2^31. No whole value here has one.
+	if event.Size(b) == 0 {
 		return reply{}, msgp.ErrShortBytes
 	}
 	if b[0] == tlsAlert {
@@ -108,9 +111,6 @@ func parseReply(b []byte) (reply, error) {
 		case size == 5 && name == "PONG":
 			r = reply{kind: kindPong, accepted: p.flag(), reason: p.text(), name: p.text(), digest: p.text()}
 		}
-	}
-	if errors.Is(p.err, msgp.ErrShortBytes) {
-		return reply{}, msgp.ErrShortBytes
 	}
 	if p.err != nil || r.kind == 0 || len(p.rest) > 0 {
 		return reply{}, errBadReply
