@@ -33,6 +33,8 @@ pipeline:
       state_dir: ${POSLO_STATE}/spool
       archive: ${POSLO_ARCHIVE}
       on_spool_full: block
+      # For alerts.yaml:
+      # metrics_listen: 127.0.0.1:9472
 
   outputs:
     # Your own outputs go here.

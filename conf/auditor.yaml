@@ -23,6 +23,8 @@ pipeline:
       max_silence: 1h
       # Each chunk is read once. Audit without this now and then too.
       new_only: on
+      # For alerts.yaml:
+      # metrics_listen: 127.0.0.1:9473
 
   outputs:
     # Send these wherever your alerts come from.

@@ -34,6 +34,8 @@ pipeline:
       key_file: ${POSLO_KEY}
       state_dir: ${POSLO_STATE}/outbox
       upstream: ${POSLO_UPSTREAM}
+      # For alerts.yaml:
+      # metrics_listen: 127.0.0.1:9471
       # For TLS, set tls_enabled. Given tls on, 3.2.10 logs an error and sends plain text.
       # By default Fluent Bit throws a chunk away when the outbox is full twice.
       retry_limit: no_limits

@@ -17,6 +17,7 @@ root=${DESTDIR:-}$PREFIX
 
 # The examples and the unit are written for /usr.
 relocate() { sed -e "s|/usr/lib/poslo|$PREFIX/lib/poslo|g" -e "s|/usr/bin/poslo|$PREFIX/bin/poslo|g" "$1"; }
+relink() { case $1 in *.md) sed 's|](\.\./conf|](../../../poslo/conf|g' "$1" ;; *) cat "$1" ;; esac }
 completion() { "${NATIVE:-$BIN/poslo}" completion "$1"; }
 
 # Each line of a list is: file PATH MODE COMMAND..., where the command prints the content.
@@ -24,7 +25,7 @@ edge_files() {
 	file lib/poslo/out_poslo.so 755 cat "$BIN/out_poslo.so"
 	for f in conf/edge.*; do file "share/poslo/$f" 644 relocate "$f"; done
 	for f in README.md docs/*; do
-		if [ -f "$f" ]; then file "share/doc/poslo/$f" 644 cat "$f"; fi
+		if [ -f "$f" ]; then file "share/doc/poslo/$f" 644 relink "$f"; fi
 	done
 }
 

@@ -31,7 +31,9 @@ func auditCommand() *cobra.Command {
 missing or doubled.
 
 Nothing inside an archive can show that its newest part was cut off. For that,
-keep --state somewhere else, or give --max-silence.`,
+keep --state somewhere else, or give --max-silence; for streams that stopped
+cleanly, that takes --expect too.`,
+		SuggestFor: []string{"verify"},
 		Example: "  poslo audit --trust keys --archive archive\n" +
 			"  poslo audit --trust keys --archive gs://logs/prod --state gs://audits/prod --new-only --max-silence 1h",
 		Args: cobra.NoArgs,
@@ -57,7 +59,7 @@ keep --state somewhere else, or give --max-silence.`,
 	optional(cmd, &s.Shard, "shard", "read only the share `I/N` of the chunks, with I from 0")
 	flag(cmd, &s.Settle, "settle", "1h", "a gap younger than this `TIME` is pending, and no finding", option.Duration)
 	flag(cmd, &s.MaxSilence, "max-silence", "", "report a stream that has not closed and is silent for this `TIME`", option.Positive(option.Duration))
-	flag(cmd, &s.MaxLag, "max-lag", "", "the same, if its newest epoch is older than this `TIME` by the device's own clock", option.Positive(option.Duration))
+	flag(cmd, &s.MaxLag, "max-lag", "", "as --max-silence, but the `TIME` runs from when the device signed its newest epoch", option.Positive(option.Duration))
 	optional(cmd, &s.Expect, "expect", "a `FILE` of the sources that must be heard from, one a line")
 	flag(cmd, &s.Retention, "retention", "", "chunks older than this `TIME` may have been deleted", option.Positive(option.Duration))
 	optional(cmd, &s.Accept, "accept", "a `FILE` of findings that no longer fail the audit: an id and a reason on each line")

@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -51,6 +53,14 @@ func optional(cmd *cobra.Command, value *string, name, usage string) {
 func required(cmd *cobra.Command, value *string, name, usage string) {
 	optional(cmd, value, name, usage+" (required)")
 	cobra.CheckErr(cmd.MarkFlagRequired(name))
+}
+
+// oneArgument names what is missing, as the usage line ends with it.
+func oneArgument(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return fmt.Errorf("give one %s, not %d", cmd.Use[strings.LastIndexByte(cmd.Use, ' ')+1:], len(args))
+	}
+	return nil
 }
 
 // complete lists a flag's values for the shell.

@@ -17,7 +17,7 @@ func inspectCommand() *cobra.Command {
 		Short: "Describe a key, frames, a chunk or a proof",
 		Long: `Describe a key, frames, a chunk or a proof. With no trust to hold it against, this
 shows what the file claims. It never prints a secret.`,
-		Args: cobra.ExactArgs(1),
+		Args: oneArgument,
 		RunE: action(func(ctx context.Context, args []string) error {
 			if err := checkInputs(args); err != nil {
 				return err

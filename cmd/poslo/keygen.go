@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -26,11 +27,11 @@ func keygenCommand() *cobra.Command {
 		Long: `Make an identity. PATH.key is private, and stays with the device or distiller.
 PATH.pub goes into the trust. Neither file is ever overwritten.
 
-To rotate a key, make the new one with the old one's --name.`,
+To rotate a key, make the new one with the old one's --name and --role.`,
 		Example: "  poslo keygen keys/edge\n  poslo keygen --role distiller keys/aggregator",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument,
 		RunE: action(func(_ context.Context, args []string) error {
-			path := args[0]
+			path := strings.TrimSuffix(args[0], ".key")
 			if path == "" || os.IsPathSeparator(path[len(path)-1]) {
 				return misuse(fmt.Errorf("%q names no file: give a path such as keys/edge", path))
 			}

@@ -56,7 +56,7 @@ func checkCommand() *cobra.Command {
 		Use:     "check --trust PATH PROOF",
 		Short:   "Verify a proof, and print its records",
 		Example: "  poslo check --trust edge.pub login.proof",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument,
 		RunE: action(func(ctx context.Context, args []string) error {
 			trust, err := identity.LoadTrust(trustPath)
 			if err != nil {

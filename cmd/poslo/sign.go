@@ -24,7 +24,8 @@ func signCommand() *cobra.Command {
 		Short: "Sign lines of text, and write frames to standard output",
 		Long: `Sign each line of the files, or of standard input, as the event {"log": line},
 and write the frames to standard output. The state folder holds the stream, which
-each run continues. Frames that could not be written come first in the next run.`,
+each run continues; a file that is given again is signed again. Frames that could
+not be written come first in the next run.`,
 		Example: "  poslo sign --key keys/edge.key --state state/edge app.log > app.frames",
 		RunE: action(func(ctx context.Context, args []string) (err error) {
 			if err := errors.Join(checkInputs(args), cfg.Check()); err != nil {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -25,6 +26,7 @@ type body struct {
 	*auditor
 	*opened
 	engine core.Engine
+	shown  *atomic.Int64 // the outcome's
 
 	// The results:
 	findings []report.Finding
@@ -118,6 +120,8 @@ func (b *body) runRange(ctx context.Context, tasks []task, size int64, buf *[]by
 		if err := errors.Join(ctx.Err(), t.do(r, buf)); err != nil {
 			return err
 		}
+		b.shown.Add(t.Size)
+		b.Progress.Done.Add(t.Size)
 	}
 	return chunk.Drained(r)
 }

@@ -31,6 +31,8 @@ type chain struct {
 	// claimed is the slots that a damaged or untrusted object's name claims.
 	// That object is a finding already.
 	claimed map[uint64]bool
+	// namesake is another distiller with a chain of this id, if there is one.
+	namesake string
 }
 
 func (a *auditor) chains() []*chain {
@@ -51,7 +53,7 @@ func (a *auditor) chains() []*chain {
 		}
 		key := [2]string{l.Distiller, l.Chain}
 		if chains[key] == nil {
-			chains[key] = &chain{l.Distiller, l.Chain, map[uint64]map[history.Hash]*link{}, claims(l.Chain)}
+			chains[key] = &chain{l.Distiller, l.Chain, map[uint64]map[history.Hash]*link{}, claims(l.Chain), ""}
 		}
 		if slots := chains[key].slots; slots[l.Number] == nil {
 			slots[l.Number] = map[history.Hash]*link{o.Chunk: l}
@@ -59,7 +61,13 @@ func (a *auditor) chains() []*chain {
 			slots[l.Number][o.Chunk] = l
 		}
 	}
-	return slices.SortedFunc(maps.Values(chains), func(x, y *chain) int { return cmp.Or(cmp.Compare(x.distiller, y.distiller), cmp.Compare(x.id, y.id)) })
+	sorted := slices.SortedFunc(maps.Values(chains), func(x, y *chain) int { return cmp.Or(cmp.Compare(x.id, y.id), cmp.Compare(x.distiller, y.distiller)) })
+	for i := 1; i < len(sorted); i++ {
+		if x, y := sorted[i-1], sorted[i]; x.id == y.id {
+			x.namesake, y.namesake = y.distiller, x.distiller
+		}
+	}
+	return sorted
 }
 
 func (c *chain) numbers() []uint64 { return slices.Sorted(maps.Keys(c.slots)) }
@@ -136,8 +144,11 @@ func (c *chain) missing(h hole, lost *losses) report.Finding {
 	if name := lost.strike(c.id, h.first, h.end); name != "" {
 		f.Object = name
 	}
-	f.Message = fmt.Sprintf("The archive lacks %s of the distiller %q %v, named %s. Restore what was deleted; if a lifecycle rule did it, give the audit that retention.",
-		chunkRange(h.first, h.end), c.distiller, f.Extent, f.Object)
+	advice := "Restore what was deleted; if a lifecycle rule did it, give the audit that retention."
+	if c.namesake != "" {
+		advice = report.RenamedAdvice(c.namesake, c.distiller)
+	}
+	f.Message = fmt.Sprintf("The archive lacks %s of the distiller %q %v, named %s. %s", chunkRange(h.first, h.end), c.distiller, f.Extent, f.Object, advice)
 	return f
 }
 

@@ -76,7 +76,8 @@ func isTampered(f report.Finding) bool { return f.Kind == report.Tampered }
 func (a *auditor) readRecords(ctx context.Context, c *opened, o *outcome) error {
 	var b *body
 	err := a.Engine.Run(func(e core.Engine) (failed int, err error) {
-		b = &body{auditor: a, opened: c, engine: e}
+		a.Progress.Done.Add(-o.shown.Swap(0)) // a second try starts over
+		b = &body{auditor: a, opened: c, engine: e, shown: &o.shown}
 		err = b.check(ctx)
 		return b.failures, err
 	})

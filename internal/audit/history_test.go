@@ -136,6 +136,25 @@ func TestASecondDeviceCannotContinueOrCloseAStream(t *testing.T) {
 	}
 }
 
+func TestARotationToAnotherNameSaysSo(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	r.Chunk(web.Lines("a"), web.Stop())
+	r.DeviceKey, r.DistillerKey = r.Key(identity.Device, "edge-2"), r.Key(identity.Distiller, "aggregator-2")
+	r.Allow(r.DeviceKey.Public, r.DistillerKey.Public)
+	r.Chunk(r.Device("web").Lines("b"))
+	got := r.Audit()
+	r.Expect(got, 2, "missing-chunk", "gap web 0-1")
+	for i, old := range []string{"aggregator", "edge"} {
+		if message := got.Findings[i].Message; !strings.Contains(message, fmt.Sprintf("also signed as %q", old)) {
+			t.Error(message)
+		}
+	}
+	r.DeviceKey.Public.Name, r.DistillerKey.Public.Name = "edge", "aggregator"
+	r.Allow(r.DeviceKey.Public, r.DistillerKey.Public)
+	r.Expect(r.Audit(), 2)
+}
+
 func TestSilence(t *testing.T) {
 	r := pipetest.New(t)
 	web, db := r.Device("web"), r.Device("db")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/guard"
@@ -28,6 +29,7 @@ type outcome struct {
 	read    bool // this audit did
 
 	unreadInvalid int
+	shown         atomic.Int64 // how much of it the progress has counted
 	// Dropped once folded:
 	pieces   []history.Piece
 	records  uint64
@@ -80,7 +82,7 @@ func (a *auditor) scan(ctx context.Context, objects []store.Object) {
 }
 
 func (a *auditor) fold(o *outcome) {
-	if a.Progress.Done.Add(o.Size); errors.Is(o.err, store.ErrChanged) {
+	if a.Progress.Done.Add(o.Size - o.shown.Load()); errors.Is(o.err, store.ErrChanged) {
 		a.changed[o.Name] = true
 		return
 	}

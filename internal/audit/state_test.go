@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/poslo-log/poslo/core"
@@ -142,6 +143,29 @@ func TestNewOnlyRepeatsWhatAFullAuditFound(t *testing.T) {
 		r.Audit(r.WithState, shard(i, 2))
 	}
 	r.Expect(r.Audit(r.NewOnly), 0, "tampered web 2-3")
+}
+
+// watched notes the progress at each read.
+type watched struct {
+	store.Store
+	progress *audit.Progress
+	most     *atomic.Int64
+}
+
+func (w watched) Read(ctx context.Context, obj store.Object, offset, length int64) (io.ReadCloser, error) {
+	w.most.Store(max(w.most.Load(), w.progress.Done.Load()))
+	return w.Store.Read(ctx, obj, offset, length)
+}
+
+func TestProgressMovesWithinAChunk(t *testing.T) {
+	r := pipetest.New(t)
+	name := r.Chunk(r.Device("web").Lines(lines("a", 40)...))
+	r.Flip(name, 30) // so it is read once more, after its sections
+	w := watched{r.Archive, new(audit.Progress), new(atomic.Int64)}
+	r.Audit(func(o *audit.Options) { o.Archive, o.Progress = w, w.progress })
+	if size, done := int64(len(r.Read(name))), w.progress.Done.Load(); w.most.Load() == 0 || done != size || w.progress.Total.Load() != size {
+		t.Errorf("of %d bytes, %d were done on the way, and %d at the end", size, w.most.Load(), done)
+	}
 }
 
 func TestAccept(t *testing.T) {

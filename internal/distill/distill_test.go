@@ -101,6 +101,19 @@ func TestVerdicts(t *testing.T) {
 	r.Expect(r.Audit(), 5, "invalid-on-arrival web 2-2", "gap web 2-2", "invalid-on-arrival", "untrusted-key who 0-0")
 }
 
+func TestADistillerThatItsTrustLacksSaysSo(t *testing.T) {
+	r := pipetest.New(t)
+	r.Must(serve(r, distill.Policy{}).Stop())
+	if r.Logged() != "" {
+		t.Error(r.Logged())
+	}
+	r.DistillerKey = r.Key(identity.Distiller, "other")
+	r.Must(serve(r, distill.Policy{}).Stop())
+	if !strings.Contains(r.Logged(), "would refuse the new chunks") {
+		t.Errorf("it logs %q", r.Logged())
+	}
+}
+
 func TestDropping(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web", func(c *edge.Config) { c.EpochSize = 1 })

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,6 +100,11 @@ func Open(cfg Config) (*Distiller, error) {
 	cfg.ChunkSize, cfg.FS = min(cmp.Or(cfg.ChunkSize, DefaultChunkSize), cfg.SpoolLimit/4), cmp.Or(cfg.FS, disk.OS)
 	if cfg.Now == nil {
 		cfg.Now = time.Now
+	}
+	// A trust of devices alone is enough here. One with distillers is likely the auditor's too.
+	isDistiller := func(key identity.Public) bool { return key.Role == identity.Distiller }
+	if _, err := cfg.Trust.Distiller(cfg.Key.Public.ID, cfg.Now()); err != nil && slices.ContainsFunc(cfg.Trust.Keys(), isDistiller) {
+		cfg.Log.Warn("an audit with this trust would refuse the new chunks", "cause", err)
 	}
 	d := &Distiller{cfg: cfg}
 	d.trust.Store(cfg.Trust)

@@ -33,6 +33,8 @@ func (d *Distiller) Read(ctx context.Context, r io.Reader, invalid func(error)) 
 			fate := "kept in the archive's invalid set"
 			if outcome == OverQuota {
 				fate = "not archived, as the quota for invalid frames is used up"
+			} else if arrival.Fault == nil {
+				fate = "archived, and verifies once the trust allows it"
 			}
 			invalid(fmt.Errorf("at byte %d: %w; %s", offset, problem, fate))
 		}

@@ -56,6 +56,9 @@ func (c *Client) Send(ctx context.Context, tag string, event []byte) error {
 	for range c.config.Upstreams {
 		err := c.sendToCurrent(ctx, tag, event)
 		if err == nil {
+			if causes != nil && c.config.FailedOver != nil {
+				c.config.FailedOver(c.config.Upstreams[c.current], causes)
+			}
 			return nil
 		}
 		if ctx.Err() != nil {

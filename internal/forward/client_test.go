@@ -130,11 +130,15 @@ func TestFailover(t *testing.T) {
 	})
 	good, _ := serve(t, acknowledgeAll)
 
-	c := newClient(t, Config{}, down, rude, wrong, good)
+	var told []string
+	c := newClient(t, Config{FailedOver: func(to string, _ error) { told = append(told, to) }}, down, rude, wrong, good)
 	must(t, c.Send(t.Context(), "tag", newEvent("x")))
 	must(t, c.Send(t.Context(), "tag", newEvent("y")))
 	if n := rudeConnections.Load(); n != 1 {
 		t.Errorf("a failed upstream was tried %d times", n)
+	}
+	if len(told) != 1 || told[0] != good {
+		t.Errorf("it failed over to %q", told)
 	}
 	wantError(t, newClient(t, Config{}, down, rude, wrong).Send(t.Context(), "tag", newEvent("x")),
 		down+": dial", rude+": the server hung up", wrong+": the server's reply does not acknowledge")

@@ -25,6 +25,8 @@ type Config struct {
 	Upstreams []string    // host:port, as ParseUpstreams returns them
 	SharedKey string      // empty for no handshake
 	TLS       *tls.Config // nil for plain text; the server name defaults to each host
+	// FailedOver, if set, is told of a delivery that others failed first.
+	FailedOver func(to string, causes error)
 }
 
 // ParseUpstreams splits a list at commas and white space into distinct

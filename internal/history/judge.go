@@ -62,8 +62,15 @@ func (h History) Prune(r Rules) {
 // Judge adds the streams to the report, with their gaps, forks and silences. All
 // Questions must be settled.
 func (h History) Judge(r Rules, out *report.Report) {
-	for _, s := range h.Sorted() {
-		listed := report.Stream{Identity: s.Identity, ID: s.ID, State: report.Open, Spans: s.judgeSpans(r, out)}
+	streams := h.Sorted()
+	for i, s := range streams {
+		advice := "Look for a deleted chunk, an aggregator that is down or lost its spool, or a damaged outbox."
+		for _, other := range streams[max(i-1, 0):min(i+2, len(streams))] { // they sort by id
+			if other != s && other.ID == s.ID {
+				advice = report.RenamedAdvice(other.Identity, s.Identity)
+			}
+		}
+		listed := report.Stream{Identity: s.Identity, ID: s.ID, State: report.Open, Spans: s.judgeSpans(r, advice, out)}
 		for _, o := range s.Overlaps {
 			if o.Fork != nil {
 				out.Findings = append(out.Findings, *o.Fork)
@@ -124,7 +131,7 @@ func (h History) judgeExpected(r Rules) (findings []report.Finding) {
 }
 
 // judgeSpans reports the stream's breaks, and returns its timeline.
-func (s *Stream) judgeSpans(r Rules, out *report.Report) (timeline []report.Span) {
+func (s *Stream) judgeSpans(r Rules, advice string, out *report.Report) (timeline []report.Span) {
 	// A gap is as old as the first sign of anything after it.
 	since := make([]int64, len(s.Spans))
 	for i := len(s.Spans) - 1; i >= 0; i-- {
@@ -136,7 +143,7 @@ func (s *Stream) judgeSpans(r Rules, out *report.Report) (timeline []report.Span
 	for i, span := range s.Spans {
 		continues := func(earlier Span) bool { return earlier.End == span.First && earlier.Last == span.Enter }
 		if span.First > tail.End {
-			timeline = append(timeline, s.judgeHole(tail, span, since[i], r, out)...)
+			timeline = append(timeline, s.judgeHole(tail, span, since[i], r, advice, out)...)
 		} else if span.First == tail.End && span.First > 0 && !slices.ContainsFunc(s.Spans[:i], continues) {
 			out.Findings = append(out.Findings, s.fork(tail, span, span.First+1, span.Enter.String()))
 		}
@@ -158,7 +165,7 @@ func (s *Stream) judgeSpans(r Rules, out *report.Report) (timeline []report.Span
 // judgeHole reports the epochs between two spans. Those that a failed piece
 // claims are already in its finding, and are not reported twice, unless that
 // claim is anyone's: it takes a trusted distiller's signature.
-func (s *Stream) judgeHole(before, after Span, since int64, r Rules, out *report.Report) (timeline []report.Span) {
+func (s *Stream) judgeHole(before, after Span, since int64, r Rules, advice string, out *report.Report) (timeline []report.Span) {
 	// One epoch under an unset clock must not excuse a hole in recent history.
 	if r.Expired(after.Previous) && r.Expired(before.To) {
 		return []report.Span{{State: report.SpanExpired, Extent: report.NewExtent(before.End, after.First, before.To, after.Previous)}}
@@ -176,7 +183,7 @@ func (s *Stream) judgeHole(before, after Span, since int64, r Rules, out *report
 				f.Message += fmt.Sprintf(" Another replica may still hold them: this is no finding for another %v.", (r.Settle - age).Round(time.Second))
 				out.Pending, state = append(out.Pending, f), report.SpanPending
 			} else {
-				f.Message += " Look for a deleted chunk, an aggregator that is down or lost its spool, or a damaged outbox."
+				f.Message += " " + advice
 				out.Findings = append(out.Findings, f)
 			}
 			timeline = append(timeline, report.Span{State: state, Extent: f.Extent})

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -48,6 +49,11 @@ func (e Extent) String() string {
 	return strings.Join(parts, " ")
 }
 
+// RenamedAdvice is for a hole in what one state folder wrote under two names.
+func RenamedAdvice(other, name string) string {
+	return fmt.Sprintf("The same state folder also signed as %q. If the key of %q replaced that one, give both trust lines one name; if not, the folder was copied.", other, name)
+}
+
 // Verdict is the report in one sentence.
 func (r *Report) Verdict() string {
 	verified := Count(r.Records, "record") + " verified"
@@ -83,7 +89,7 @@ func (r *Report) WriteText(w io.Writer) error {
 		}
 	}
 	for _, f := range r.Pending {
-		line("pending: " + f.Message)
+		line(fmt.Sprintf("pending %s: %s", f.ID, f.Message))
 	}
 	var stopped []string
 	for _, s := range r.Streams {
@@ -91,7 +97,7 @@ func (r *Report) WriteText(w io.Writer) error {
 			stopped = append(stopped, fmt.Sprintf("%q", s.Source))
 		}
 	}
-	if len(stopped) > maxStopped {
+	if stopped = slices.Compact(stopped); len(stopped) > maxStopped {
 		stopped = append(stopped[:maxStopped], fmt.Sprint("and ", len(stopped)-maxStopped, " more"))
 	}
 	if len(stopped) > 0 {

@@ -60,6 +60,12 @@ func start(set *option.Set) (*instance, error) {
 func readWire(set *option.Set) (cfg forward.Config, err error) {
 	cfg.Upstreams = option.Require(set, "upstream",
 		"the aggregator's host:port (Fluent Bit keeps the options host and port for itself)", forward.ParseUpstreams)
+	noise := new(pace.Limit)
+	cfg.FailedOver = func(to string, causes error) {
+		if noise.Allow() {
+			plugin.Log.Warn("failed over", "to", to, "cause", causes)
+		}
+	}
 	cfg.SharedKey = set.Text("shared_key")
 	files := forward.TLSFiles{CA: set.Text("tls_ca_file"), Cert: set.Text("tls_cert_file"), Key: set.Text("tls_key_file"), ServerName: set.Text("tls_server_name")}
 	if option.Read(set, "tls_enabled", false, option.Bool) {
