@@ -48,13 +48,13 @@ type Rig struct {
 
 type syncBuffer struct {
 	sync.Mutex
-	bytes.Buffer
+	text bytes.Buffer
 }
 
 func (b *syncBuffer) Write(p []byte) (int, error) {
 	b.Lock()
 	defer b.Unlock()
-	return b.Buffer.Write(p)
+	return b.text.Write(p)
 }
 
 // New returns a rig in a temporary folder.
@@ -85,7 +85,7 @@ func (r *Rig) Must(err error) {
 func (r *Rig) Logged() string {
 	r.logged.Lock()
 	defer r.logged.Unlock()
-	return r.logged.String()
+	return r.logged.text.String()
 }
 
 // Path returns a path in the rig's folder.
