@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"slices"
 
 	"github.com/poslo-log/poslo/internal/wire"
 )
@@ -27,7 +26,7 @@ func NewScanner(r io.Reader) *Scanner { return &Scanner{r: r} }
 func (s *Scanner) fill(n int) bool {
 	for len(s.buf) < n && s.err == nil {
 		if len(s.buf) == cap(s.buf) {
-			s.buf = slices.Grow(s.buf, max(len(s.buf), 1<<20))
+			s.buf = append(make([]byte, 0, len(s.buf)+max(len(s.buf), 1<<20)), s.buf...)
 		}
 		var got int
 		got, s.err = s.r.Read(s.buf[len(s.buf):cap(s.buf)])

@@ -43,7 +43,8 @@ type Rig struct {
 	Now                     time.Time
 	Log                     *slog.Logger
 
-	logged syncBuffer
+	logged  syncBuffer
+	clockMu sync.Mutex // for parts that read the clock in the background
 }
 
 type syncBuffer struct {
@@ -104,9 +105,17 @@ func (r *Rig) Allow(keys ...identity.Public) {
 }
 
 // Wait moves the clock.
-func (r *Rig) Wait(d time.Duration) { r.Now = r.Now.Add(d) }
+func (r *Rig) Wait(d time.Duration) {
+	r.clockMu.Lock()
+	defer r.clockMu.Unlock()
+	r.Now = r.Now.Add(d)
+}
 
-func (r *Rig) clock() time.Time { return r.Now }
+func (r *Rig) clock() time.Time {
+	r.clockMu.Lock()
+	defer r.clockMu.Unlock()
+	return r.Now
+}
 
 // Clone copies a state folder, as a backup and its restore would.
 func (r *Rig) Clone(from, to string) { r.Must(os.CopyFS(r.Path(to), os.DirFS(r.Path(from)))) }
