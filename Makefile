@@ -19,8 +19,13 @@ $(PLUGINS):
 	CGO_ENABLED=1 $(BUILD) -buildmode=c-shared -o $@ ./plugin/$(patsubst flb-%,%,$(basename $(@F)))
 	@rm -f $(basename $@).h
 
+# Go hides what a passing package prints, so the skips are named here too.
 test:
 	$(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
+	@command -v "$${FLUENT_BIT:-fluent-bit}" >/dev/null || \
+		echo 'SKIPPED: the tests in real Fluent Bit. Put fluent-bit on PATH, or set FLUENT_BIT.' >&2
+	@command -v $${CXX:-c++} >/dev/null || \
+		echo 'SKIPPED: the GPU tests. They need a C++17 compiler, such as g++, as c++ or in CXX.' >&2
 
 test-more: bench-test
 	$(GO) test -count=1 -tags purego ./core/...
