@@ -29,12 +29,21 @@ func Build(t testing.TB) Product {
 	return p
 }
 
-var build = sync.OnceValues(func() (Product, error) {
+// Root returns the checkout's folder. It asks Go once for each test process.
+var Root = sync.OnceValues(func() (string, error) {
 	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/poslo-log/poslo").Output()
 	if err != nil {
-		return Product{}, fmt.Errorf("finding the checkout: %w", err)
+		return "", fmt.Errorf("finding the checkout: %w", err)
 	}
-	root, bin := strings.TrimSpace(string(out)), os.Getenv("POSLO_BIN")
+	return strings.TrimSpace(string(out)), nil
+})
+
+var build = sync.OnceValues(func() (Product, error) {
+	root, err := Root()
+	if err != nil {
+		return Product{}, err
+	}
+	bin := os.Getenv("POSLO_BIN")
 	if bin == "" {
 		bin = filepath.Join(root, "bin", "test")
 		err = runMake(root, bin)

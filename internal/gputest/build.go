@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/poslo-log/poslo/internal/flbtest"
 )
 
 // ErrUnavailable means that this machine cannot build or load the stand-in.
@@ -103,11 +105,11 @@ func compile(command []string, files map[string][]byte, path string) error {
 
 // sources returns the stand-in's and the kernels' files, by base name.
 func sources() (map[string][]byte, error) {
-	root, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/poslo-log/poslo").Output()
+	root, err := flbtest.Root()
 	if err != nil {
-		return nil, fmt.Errorf("finding the checkout: %w", err)
+		return nil, err
 	}
-	files, checkout := make(map[string][]byte), os.DirFS(strings.TrimSpace(string(root)))
+	files, checkout := make(map[string][]byte), os.DirFS(root)
 	for _, pattern := range []string{"internal/gputest/src/*", "gpu/internal/kernels/*.cu*"} {
 		paths, _ := fs.Glob(checkout, pattern) // the patterns are well formed
 		for _, path := range paths {
