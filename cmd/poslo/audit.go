@@ -71,16 +71,21 @@ checks, and are little faster:
 	flag(cmd, &s.MaxSilence, "max-silence", "", "report a device that has not stopped cleanly, and of which nothing was archived for this `TIME`", option.Positive(option.Duration))
 	flag(cmd, &s.MaxLag, "max-lag", "", "as --max-silence, but the `TIME` runs from when the device signed its newest epoch", option.Positive(option.Duration))
 	repeatable(cmd, &s.Expect, "expect", "a `FILE` of the sources that must be heard from, one a line")
-	flag(cmd, &s.Retention, "retention", "", "chunks older than this `TIME` may have been deleted", option.Positive(option.Duration))
-	repeatable(cmd, &s.Accept, "accept", "a `FILE` of findings that no longer fail the audit: an id and a reason on each line")
-	optional(cmd, &s.Policy, "policy", policyUsage)
-	optional(cmd, &s.Anchors, "anchors", anchorsUsage)
-	flag(cmd, &s.MaxAnchorAge, "max-anchor-age", "1h", "the witnesses must have cosigned within this `TIME`", option.Positive(option.Duration))
+	verdictFlags(cmd, &s)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as one JSON object")
 	optional(cmd, &html, "html", "also write the report to `FILE`, as one page")
 	complete(cmd, "mode", "all", "valid", "umbrella", "invalid")
 	complete(cmd, "engine", "auto", "portable", "simd", "cuda")
 	return cmd
+}
+
+// verdictFlags are those that cat and prove share with an audit.
+func verdictFlags(cmd *cobra.Command, s *audit.Settings) {
+	flag(cmd, &s.Retention, "retention", "", "chunks older than this `TIME` may have been deleted", option.Positive(option.Duration))
+	repeatable(cmd, &s.Accept, "accept", "a `FILE` of findings that no longer fail the command: an id and a reason on each line")
+	optional(cmd, &s.Policy, "policy", policyUsage)
+	optional(cmd, &s.Anchors, "anchors", anchorsUsage)
+	flag(cmd, &s.MaxAnchorAge, "max-anchor-age", "1h", "the witnesses must have cosigned within this `TIME`", option.Positive(option.Duration))
 }
 
 func conclude(r *report.Report, asJSON bool, html string) (err error) {

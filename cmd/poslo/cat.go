@@ -3,60 +3,54 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"os"
-	"time"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/query"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// selection is the flags that cat and prove share.
+// selection is the flags that the commands share which read an archive, and are no audit.
 type selection struct {
-	trust   []string
-	archive string
-	query   query.Query
+	settings audit.Settings
+	query    query.Query
 }
 
 func (s *selection) addArchive(cmd *cobra.Command) {
-	trustFlag(cmd, &s.trust)
-	required(cmd, &s.archive, "archive", archiveUsage)
-	repeatable(cmd, &s.query.Sources, "source", sourceUsage)
+	trustFlag(cmd, &s.settings.Trust)
+	required(cmd, &s.settings.Archive, "archive", archiveUsage)
+	repeatable(cmd, &s.settings.Sources, "source", sourceUsage)
 }
 
 func (s *selection) addFlags(cmd *cobra.Command) {
-	when := func(text string) (time.Time, error) { return option.Time(text, time.Now()) }
 	s.addArchive(cmd)
-	flag(cmd, &s.query.Since, "since", "", sinceUsage, when)
-	flag(cmd, &s.query.Until, "until", "", untilUsage, when)
+	optional(cmd, &s.settings.Since, "since", sinceUsage)
+	optional(cmd, &s.settings.Until, "until", untilUsage)
 	cmd.Flags().Var((*list)(&s.query.Contains), "contains", "only records that hold this `TEXT` in a string; if repeated, all of them")
+	verdictFlags(cmd, &s.settings)
 }
 
 // run reports damage as it is met, and makes it the exit code 1 at the end.
-func (s *selection) run(ctx context.Context, do func(*query.Query) error) (err error) {
-	q, damaged := &s.query, false
-	if !q.Until.IsZero() && !q.Since.Before(q.Until) {
-		return &option.Error{Name: "until", Err: errors.New("is not after --since")}
-	}
-	if q.Trust, err = loadTrust(s.trust); err != nil {
+func (s *selection) run(ctx context.Context, do func(*query.Query) error) error {
+	s.settings.NoEngine = true
+	options, err := s.settings.Open(ctx, nil)
+	if err != nil {
 		return err
 	}
-	if q.Archive, err = store.Open(ctx, s.archive, ""); err != nil {
-		return &option.Error{Name: "archive", Err: err}
-	}
-	defer q.Archive.Close()
-	last := "" // each series of a chunk can give the same
+	defer options.Close()
+	warn(slices.Concat(options.Trust.Notes, options.Notes))
+	q, damaged := &s.query, false
+	q.Options = *options
 	q.Damage = func(damage error) {
-		if damaged = true; damage.Error() != last {
-			last = damage.Error()
-			log.Error(last)
-		}
+		damaged = true
+		log.Error(damage.Error())
 	}
 	q.Note = func(note string) { log.Info(note) }
-	if err = do(q); damaged {
+	err = do(q)
+	if damaged {
 		return &exit{exitFinding, err}
 	}
 	return err
@@ -70,8 +64,8 @@ func catCommand() *cobra.Command {
 		Short: "Print the records that verify",
 		Long: `Print the records that verify, each stream in order. If the answer is damaged, has
 a hole in its middle, or is of several branches of a fork, it says so on standard
-error, and the exit code is 1. Only an audit tells whether the archive's start and
-end are complete.`,
+error, and the exit code is 1. It judges as an audit with the same options does,
+but a missing start fails it only with --retention or --policy.`,
 		Example: "  poslo cat --trust keys --archive archive --source 'web-*' --since 2h --contains root --format raw",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {

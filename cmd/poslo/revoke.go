@@ -9,19 +9,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/poslo-log/poslo/internal/audit"
-	"github.com/poslo-log/poslo/internal/audit/ledger"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 func revokeCommand() *cobra.Command {
 	var (
-		s                     selection
-		issuer, policy, shelf string
-		theft                 time.Time
+		s      selection
+		issuer string
+		theft  time.Time
 	)
 	cmd := &cobra.Command{
 		Use:   "revoke --trust PATH --archive ARCHIVE (--source NAME | --issuer NAME) --from TIME [flags]",
@@ -35,18 +32,14 @@ without, the aggregators' do.`,
 			if theft.After(time.Now().Add(time.Minute)) {
 				return &option.Error{Name: "from", Err: errors.New("is in the future, and would leave all that a thief has signed valid")}
 			}
-			witnessed, err := readLedger(ctx, policy, shelf)
-			if err != nil {
-				return err
-			}
 			return s.run(ctx, func(q *query.Query) (err error) {
 				// After a theft, damage is no surprise.
 				q.Damage = func(damage error) { log.Warn(damage.Error()) }
 				var lines []identity.Public
 				if issuer != "" {
-					lines, err = q.RevokeIssuer(ctx, issuer, theft, witnessed)
+					lines, err = q.RevokeIssuer(ctx, issuer, theft)
 				} else {
-					lines, err = q.RevokeSources(ctx, theft, witnessed)
+					lines, err = q.RevokeSources(ctx, theft)
 				}
 				if err != nil {
 					return err
@@ -58,30 +51,13 @@ without, the aggregators' do.`,
 	s.addArchive(cmd)
 	optional(cmd, &issuer, "issuer", "the `NAME` of the issuer whose key was stolen")
 	flag(cmd, &theft, "from", "", "the earliest `TIME` that the theft can have had (required)", func(text string) (time.Time, error) { return option.Time(text, time.Now()) })
-	optional(cmd, &policy, "policy", policyUsage)
-	optional(cmd, &shelf, "anchors", anchorsUsage)
+	optional(cmd, &s.settings.Policy, "policy", policyUsage)
+	optional(cmd, &s.settings.Anchors, "anchors", anchorsUsage)
 	cobra.CheckErr(cmd.MarkFlagRequired("from"))
 	cmd.MarkFlagsOneRequired("source", "issuer")
 	cmd.MarkFlagsMutuallyExclusive("source", "issuer")
 	cmd.MarkFlagsRequiredTogether("policy", "anchors")
 	return cmd
-}
-
-// readLedger returns nil without a policy.
-func readLedger(ctx context.Context, policyPath, location string) (*ledger.Ledger, error) {
-	if policyPath == "" {
-		return nil, nil
-	}
-	policy, err := audit.LoadPolicy(policyPath)
-	if err != nil {
-		return nil, &option.Error{Name: "policy", Err: err}
-	}
-	shelf, err := store.OpenShelf(location)
-	if err != nil {
-		return nil, &option.Error{Name: "anchors", Err: err}
-	}
-	defer shelf.Close()
-	return ledger.Read(ctx, shelf, policy, nil, time.Now())
 }
 
 // printTrust prints lines that may be appended to a trust, whose last line may have no end.

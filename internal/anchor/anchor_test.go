@@ -3,7 +3,6 @@ package anchor
 import (
 	"context"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -259,16 +258,16 @@ func TestAWitnessThatNeverStopsTalking(t *testing.T) {
 func (s *site) fill(entries int) {
 	j := s.job()
 	for done := 0; done < entries; done += maxBatch {
-		c, version, err := j.load(context.Background())
+		c, err := j.stateFile(0).load(context.Background())
 		s.Must(err)
-		c.Before, c.Batch, c.Undated = grow(context.Background(), s.shelf, c.Before, c.Batch).frontier, nil, true
+		c.Origin, c.Before, c.Batch, c.Undated = s.policy.Origin, grow(c.Before, c.Batch).frontier, nil, true
 		for i := done; i < min(done+maxBatch, entries); i++ {
 			var e anchors.Chunk
 			binary.BigEndian.PutUint64(e.ID[:], uint64(i))
 			c.Batch = append(c.Batch, e.Entry())
 		}
-		s.Must(j.save(context.Background(), c, version))
-		s.Must(grow(context.Background(), s.shelf, c.Before, c.Batch).write())
+		s.Must(j.stateFile(0).save(context.Background(), c.state, c.version))
+		s.Must(openTree(grow(c.Before, c.Batch), s.shelf, s.Log).writeBatch(context.Background(), c.Before))
 	}
 }
 
@@ -280,7 +279,7 @@ func TestALogOfSeveralLevels(t *testing.T) {
 	s.step()
 	s.network[0].Down, s.network[1].Down = false, true
 	s.step()
-	if l, err := ledger.Read(t.Context(), s.shelf, s.policy, nil, s.Now); err != nil || l.Size != maxBatch+304 {
+	if l, err := ledger.Read(t.Context(), ledger.Request{Shelf: s.shelf, Policy: s.policy, Now: s.Now}); err != nil || l.Size != maxBatch+304 {
 		t.Fatal(err, l.Size)
 	}
 }
@@ -293,10 +292,8 @@ func BenchmarkAMillionEntries(b *testing.B) {
 	s.fill(1_000_000)
 	s.step()
 	s.step()
-	earlier, err := ledger.Read(b.Context(), s.shelf, s.policy, nil, s.Now)
+	earlier, err := ledger.Read(b.Context(), ledger.Request{Shelf: s.shelf, Policy: s.policy, Now: s.Now})
 	s.Must(err)
-	saved, _ := json.Marshal(earlier)
-	chunks := earlier.AppendChunks(nil)
 	measure := func(what string, listings int, do func() error) {
 		began, before := time.Now(), len(server.Requests())
 		s.Must(do())
@@ -309,11 +306,7 @@ func BenchmarkAMillionEntries(b *testing.B) {
 		}
 		measure("run", 1, s.run)
 		measure("audit", 0, func() error {
-			s.Must(errors.Join(json.Unmarshal(saved, earlier), earlier.SetChunks(chunks)))
-			l, err := ledger.Read(b.Context(), s.shelf, s.policy, earlier, s.Now)
-			s.Must(err)
-			saved, err = json.Marshal(l)
-			chunks = l.AppendChunks(nil)
+			earlier, err = ledger.Read(b.Context(), ledger.Request{Shelf: s.shelf, Policy: s.policy, Earlier: earlier, Now: s.Now})
 			return err
 		})
 	}

@@ -1,3 +1,6 @@
+// Package audit verifies an archive with public keys alone, and compares it with what
+// earlier audits saw. It does so in four steps, each a package: read, date, judge and view.
+// This one only chooses what is read, and carries values from each step to the next.
 package audit
 
 import (
@@ -5,230 +8,153 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
-	"runtime"
 	"slices"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
-	"github.com/poslo-log/poslo/internal/audit/history"
-	"github.com/poslo-log/poslo/internal/audit/ledger"
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/chunk"
-	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/audit/state"
+	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/host"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
-
-// auditor is the state of one audit.
-type auditor struct {
-	Options
-	trustDigest string
-	verifiers   series.Verifiers
-	checker     *chunk.Checker
-	readers     chan *[]byte // a buffer for each range that may be read at once
-	stride      int64        // how many bytes a range should have
-
-	memory  *memory        // as loaded
-	folded  map[stamp]bool // the objects that history held at the start
-	carried expiry         // the chunks that it still holds, though they have expired
-	ledger  *ledger.Ledger // nil without a log that verifies
-	spent   []bool         // for each of its batches, whether all its chunks have expired
-	// Filled by fold, in the order of the listing:
-	history  history.History
-	present  []*outcome
-	changed  map[string]bool // objects that changed while they were read
-	salvaged map[salvage]bool
-	borders  map[side]border
-	found    report.Extent // the times of what was read, if the scope is narrow
-	errs     []error
-	report   report.Report
-
-	verdict history.Verdict
-}
 
 // Run audits the archive. What kept it from finishing is in the report.
 func Run(ctx context.Context, o Options) *report.Report {
-	began, used := time.Now(), o.Archive.Usage()
-	if o.Progress = cmp.Or(o.Progress, new(Progress)); o.Now.IsZero() {
-		o.Now = began
-	}
-	cores, first := runtime.GOMAXPROCS(0), o.Engine.Current().Name()
-	a := &auditor{
-		Options: o, trustDigest: o.Trust.Digest(), checker: chunk.NewChecker(cores), readers: make(chan *[]byte, 2*cores+2),
-		history: history.History{}, changed: map[string]bool{}, salvaged: map[salvage]bool{}, borders: map[side]border{},
-		report: *report.New(o.Location, o.Now),
-	}
-	if o.Policy != nil { // it changes the times by which keys are judged
-		a.trustDigest += " " + o.Policy.Digest
-	}
-	if first == "cuda" { // some decompress while others wait for the device
-		a.checker = chunk.NewChecker(cap(a.readers))
-	}
-	for range cap(a.readers) {
-		a.readers <- new([]byte)
-	}
-	err := host.Guard(func() error { return a.run(ctx) })
+	began, usedBefore, engine := time.Now(), o.Archive.Usage(), o.Engine.Current().Name()
+	o.Now = cmp.Or(o.Now, began)
+	r := report.New(o.Location, o.Now)
+	err := host.Guard(func() error { return run(ctx, o, r) })
 
-	r := &a.report
-	r.Findings, r.Pending, r.LeftOut, r.Mode = report.Sort(r.Findings), report.Sort(r.Pending), append(a.leftOut(), r.LeftOut...), modeNames[o.Mode]
-	r.Accept(o.Accept)
-	r.Version, r.Trust, r.Asked = o.Version, o.Trust.Digest(), report.Extent{From: o.Since.UTC(), To: o.Until.UTC()}
-	maps.Copy(r.Options, o.Given)
-	for _, note := range slices.Concat(o.Trust.Notes, o.Notes) {
-		r.Notices = append(r.Notices, report.Notice{Kind: report.Setup, Message: note + "."})
-	}
-	if o.Retention > 0 && o.Retention < 24*time.Hour {
-		r.Notices = append(r.Notices, report.Notice{Kind: report.ShortRetention, Message: fmt.Sprintf(
-			"The retention is only %v, so the loss of anything older is excused. A bare number is seconds, and m is minutes: write days as in 365d.", o.Retention)})
-	}
-	if r.Status = report.OK; err != nil {
+	describeOptions(r, o)
+	r.Status = report.OK
+	if err != nil {
 		r.Status, r.Error = report.Incomplete, err.Error()
 	}
 	if r.Open() > 0 {
 		r.Status = report.Failed
 	}
-	if r.Engine = first; o.Engine.Current().Name() != first {
+	r.Engine = engine
+	if o.Engine.Current().Name() != engine {
 		r.Engine += "+" + o.Engine.Current().Name()
 	}
-	now := o.Archive.Usage()
-	r.Seconds, r.BytesRead, r.Requests = time.Since(began).Seconds(), now.BytesRead-used.BytesRead, now.Requests-used.Requests
+	used := o.Archive.Usage()
+	r.Seconds, r.BytesRead, r.Requests = time.Since(began).Seconds(), used.BytesRead-usedBefore.BytesRead, used.Requests-usedBefore.Requests
 	return r
 }
 
-func (a *auditor) run(ctx context.Context) (err error) {
-	// The state comes first: all that it names existed before the listing began.
-	if a.memory, _, err = a.load(ctx); err != nil {
-		return err
+func run(ctx context.Context, o Options, r *report.Report) (err error) {
+	saved := state.New()
+	if o.State != nil {
+		// It comes first: all that it names existed before the listing began.
+		saved, err = state.Load(ctx, o.State, o.StateName)
+		if err != nil {
+			return err
+		}
 	}
-	if err := a.readLedger(ctx); err != nil {
-		return err
-	}
-	objects, err := a.list(ctx)
+	e, err := examine(ctx, o, saved, nil)
 	if err != nil {
 		return err
 	}
-	a.resume(objects)
-	a.scan(ctx, objects)
-	if len(a.errs) == 0 {
-		a.lookAgain(ctx)
+	e.fill(r, o, saved.Memory)
+	errs := slices.Clone(e.Errors)
+	if len(errs)+len(r.Findings) == 0 {
+		errs = append(errs, e.nothingToAudit(o, r)...)
 	}
-	a.countSalvaged()
-	if len(a.errs) == 0 {
-		a.note(cmp.Or(a.settleOverlaps(ctx), a.checkBorders(ctx)))
-	}
-	// With an object unread, whatever seems to be missing may be in it.
-	whole := len(a.errs) == 0
-	if whole {
-		a.judgeChunks()
-		if a.Mode != core.ModeInvalid {
-			a.verdict = a.history.Judge(a.Rules, a.watch(), &a.report)
-			a.excuseCarried()
-			a.bound()
+	if o.State != nil && ctx.Err() == nil {
+		if err := saved.Save(ctx, o.State, o.StateName, func(s *state.State) { e.remember(s, o) }); err != nil {
+			errs = append(errs, err)
 		}
 	}
-	if whole && a.Narrow() && len(a.present) > 0 {
-		a.note(a.leaveOut())
+	if len(errs) > 1 {
+		return fmt.Errorf("%w (and %s)", errs[0], report.Count(len(errs)-1, "other error"))
 	}
-	a.gatherKeys(a.verdict.Alarming)
-	if whole && len(a.present) == 0 && len(a.report.Findings) == 0 {
-		a.note(fmt.Errorf("there is no chunk in %s, so nothing was verified", a.Location))
-	}
-	if a.State != nil && ctx.Err() == nil {
-		a.note(a.remember(ctx, whole && !a.Narrow()))
-	}
-	if len(a.errs) > 1 {
-		return fmt.Errorf("%w (and %s)", a.errs[0], report.Count(len(a.errs)-1, "other error"))
-	}
-	return errors.Join(a.errs...)
+	return errors.Join(errs...)
 }
 
-func (a *auditor) note(err error) {
-	if err != nil {
-		a.errs = append(a.errs, err)
+func (e *Examination) nothingToAudit(o Options, r *report.Report) []error {
+	switch {
+	case r.Chunks.Listed == 0:
+		return []error{fmt.Errorf("there is no chunk in %s, so nothing was verified", o.Location)}
+	case r.Chunks.Listed > r.Chunks.Outside:
+		return nil
 	}
-}
-
-// list takes a folder that is gone for an empty one if chunks or sources are
-// expected there. A missing bucket is more likely a wrong name or project.
-func (a *auditor) list(ctx context.Context) ([]store.Object, error) {
-	objects, err := a.Archive.List(ctx)
-	expected := len(a.memory.Chunks)+len(a.memory.Damage)+len(a.Expect) > 0 || a.ledger != nil
-	if errors.Is(err, fs.ErrNotExist) && expected && !store.InBucket(a.Location) {
-		return nil, nil
-	} else if err != nil {
-		return nil, fmt.Errorf("listing the archive: %w", err)
-	}
-	return objects, nil
-}
-
-// lookAgain lists the archive once more if a chunk seems to be missing, as a
-// listing is no snapshot. A chain's chunks are stored in order, so all below the
-// newest that the first listing saw had to exist before the second began.
-func (a *auditor) lookAgain(ctx context.Context) {
-	newest, holes := map[string]uint64{}, false
-	for _, c := range a.chains() {
-		newest[c.id] = max(newest[c.id], c.newest())
-		missing, _ := c.holes(a.Rules)
-		holes = holes || len(missing) > 0
-	}
-	if !holes && len(a.changed) == 0 {
-		return
-	}
-	objects, err := a.list(ctx)
-	if a.note(err); err != nil {
-		return
-	}
-	known := map[string]bool{}
-	for _, o := range a.present {
-		known[o.Name] = true
-	}
-	objects = slices.DeleteFunc(objects, func(obj store.Object) bool {
-		slot, ok := chunk.SlotOf(obj.Name)
-		return known[obj.Name] || !a.changed[obj.Name] && (!ok || slot.Number >= newest[slot.Chain.String()])
-	})
-	clear(a.changed)
-	a.scan(ctx, objects)
-	for name := range a.changed {
-		a.note(fmt.Errorf("%s keeps changing while it is read", name))
-	}
-}
-
-// bound ends the report's period at the newest chunk, and lets it begin no earlier
-// than the retention.
-func (a *auditor) bound() {
-	p := &a.report.Period
-	for _, o := range a.present {
-		if o.link != nil && o.link.Closed <= a.Now.UnixNano() && time.Unix(0, o.link.Closed).After(p.To) {
-			p.To = report.Time(o.link.Closed)
+	sources := map[string]bool{}
+	for _, s := range e.Verdict.Streams {
+		for _, span := range s.Counted {
+			sources[span.Source] = true
 		}
 	}
-	if kept := a.Now.Add(-a.Retention).UTC(); a.Retention > 0 && p.From.Before(kept) {
-		p.From = kept
+	names := report.Names("source", slices.Sorted(maps.Keys(sources)))
+	return []error{fmt.Errorf("nothing in the archive was asked for: it has %s %v", names, wholePeriod(e.Verdict, o.Clock))}
+}
+
+func (e *Examination) fill(r *report.Report, o Options, earlier *judge.Memory) {
+	v := e.View
+	r.Records, r.RecordsAsked, r.Chunks = e.Verdict.Records.Verified, e.Verdict.Records.Asked, e.scan.counts()
+	r.Findings, r.Pending = view.Plain(v.Findings), view.Plain(v.Pending)
+	r.Excused, r.Notices, r.Streams = append(r.Excused, v.Excused...), append(r.Notices, v.Notices...), append(r.Streams, v.Streams...)
+	r.LeftOut = append(r.LeftOut, slices.Concat(leftOut(o, r.Chunks, e.Survey), v.LeftOut)...)
+	switch {
+	case o.Narrow():
+		r.Period = e.scan.period
+	case o.Mode != core.ModeInvalid:
+		r.Period = wholePeriod(e.Verdict, o.Clock)
 	}
-	if p.From.After(p.To) {
-		p.From = p.To
+	if len(earlier.Chunks) > 0 {
+		r.End = report.End{By: report.ByState, Until: report.Time(lastSighting(earlier))}
+	}
+	if e.log != nil && !e.log.Until.IsZero() {
+		r.Witnessed = &report.Witnessed{Until: e.log.Until, By: e.log.Witnesses, Chunks: e.Verdict.Logged}
+		r.End = report.End{By: report.ByWitnesses, Until: e.log.Until}
 	}
 }
 
-func (a *auditor) leftOut() []string {
-	notes, chunks := []string{}, a.report.Chunks
+func lastSighting(m *judge.Memory) int64 {
+	last := m.Last
+	for _, c := range m.Chunks {
+		last = max(last, c.Seen)
+	}
+	return last
+}
+
+// wholePeriod begins with the oldest epoch, but no earlier than the retention, and ends with the newest chunk.
+func wholePeriod(v *judge.Verdict, clock date.Clock) report.Extent {
+	from := int64(date.Never)
+	for _, s := range v.Streams {
+		for _, span := range s.Counted {
+			if date.Plausible(span.From) {
+				from = min(from, span.From)
+			}
+		}
+	}
+	if from == date.Never {
+		from = 0
+	}
+	if clock.Retention > 0 {
+		from = max(from, clock.Now.Add(-clock.Retention).UnixNano())
+	}
+	return report.Extent{From: report.Time(min(from, v.Newest)), To: report.Time(v.Newest)}
+}
+
+func leftOut(o Options, chunks report.Chunks, s *judge.Survey) (notes []string) {
 	if chunks.Unchanged > 0 {
 		notes = append(notes, report.Count(chunks.Unchanged, "unchanged chunk")+" that an earlier audit read")
 	}
-	if a.Narrow() {
+	if o.Narrow() {
 		notes = append(notes, "the records and findings of other sources and times than those asked for, with all of "+report.Count(chunks.Outside, "chunk"))
 	}
-	if a.Shard.Count > 1 {
-		notes = append(notes, fmt.Sprintf("the records of %s, for other shards than %v", report.Count(chunks.OtherShards, "chunk"), a.Shard))
+	if o.Shard.Count > 1 {
+		notes = append(notes, fmt.Sprintf("the records of %s, for other shards than %v", report.Count(chunks.OtherShards, "chunk"), o.Shard))
 	}
-	unread := 0
-	for _, o := range a.present {
-		unread += o.unreadInvalid
+	entries := 0
+	for i := range s.Objects {
+		entries += s.Objects[i].Entries
 	}
-	invalid := fmt.Sprintf("the invalid set (%s)", report.Count(unread, "frame"))
-	switch a.Mode {
+	invalid := fmt.Sprintf("the invalid set (%s)", report.Count(entries, "frame"))
+	switch o.Mode {
 	case core.ModeValid:
 		notes = append(notes, "the umbrella tags, and "+invalid)
 	case core.ModeUmbrella:
@@ -237,4 +163,17 @@ func (a *auditor) leftOut() []string {
 		notes = append(notes, "the valid records, and with them gaps, forks and silence")
 	}
 	return notes
+}
+
+func describeOptions(r *report.Report, o Options) {
+	r.Version, r.Trust, r.Mode = o.Version, o.Trust.Digest(), modeNames[o.Mode]
+	r.Asked = report.Extent{From: o.Since.UTC(), To: o.Until.UTC()}
+	maps.Copy(r.Options, o.Given)
+	for _, note := range slices.Concat(o.Trust.Notes, o.Notes) {
+		r.Notices = append(r.Notices, report.Notice{Kind: report.Setup, Message: note + "."})
+	}
+	if o.Retention > 0 && o.Retention < 24*time.Hour {
+		r.Notices = append(r.Notices, report.Notice{Kind: report.ShortRetention, Message: fmt.Sprintf(
+			"The retention is only %v, so the loss of anything older is excused. A bare number is seconds, and m is minutes: write days as in 365d.", o.Retention)})
+	}
 }

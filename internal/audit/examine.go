@@ -1,330 +1,189 @@
 package audit
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
+	"io/fs"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
-	"github.com/poslo-log/poslo/internal/audit/history"
-	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/chunk"
-	"github.com/poslo-log/poslo/internal/format/series"
-	"github.com/poslo-log/poslo/internal/format/wire"
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/audit/judge"
+	"github.com/poslo-log/poslo/internal/audit/ledger"
+	"github.com/poslo-log/poslo/internal/audit/read"
+	"github.com/poslo-log/poslo/internal/audit/state"
+	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// maxPerKind bounds one object's findings of one kind. One more stands for the rest.
-const maxPerKind = 100
+// Examination is an archive that was read, dated, judged and viewed.
+type Examination struct {
+	Survey  *judge.Survey
+	Verdict *judge.Verdict
+	View    *view.View
+	// Errors kept it from reading all that it had to.
+	Errors []error
 
-// opened is an object whose manifest was read, and held against the trust.
-type opened struct {
-	*chunk.Chunk
-	object    store.Object
-	from      store.Store // the archive, or a copy of the object
-	distiller string      // its name, if it is trusted
-	chained   string      // the same, or its name if it is retired
-	judged    time.Time   // by which the devices' keys are judged
-	runs      []openedRun
-	findings  []report.Finding
-	skipped   []bool // for each umbrella, if some lie outside the scope
+	scan     *scan
+	log      *facts.Log
+	overlaps judge.Overlaps
+	complete bool // every object was read
 }
 
-type openedRun struct {
-	*chunk.Run
-	verifier *core.Verifier  // nil if nothing of the run can count
-	pieces   []history.Piece // one for each umbrella; nil if its key is not trusted
-	retired  bool            // its key is trusted, but was retired before the chunk closed
-	implied  bool            // its tag verifies if its umbrellas do
-	first    int             // the index of its first umbrella among the chunk's
+// Collector is for a caller that reads records itself. The examination then verifies
+// only those on which its verdict rests.
+type Collector interface {
+	// Collect is called for each object in turn. After a Reset, they all come again.
+	Collect(*read.Chunk, *judge.Inspection)
+	Reset()
+	// Suspects reports whether an object's records have to be verified all the same.
+	Suspects(object string) bool
 }
 
-// examine does as little as the options allow: nothing for an object that the
-// saved history holds, the manifest for one that others read, or all.
-func (a *auditor) examine(ctx context.Context, o *outcome) error {
-	earlier, old := a.earlier(o.Object)
-	if o.old = old && earlier.Mode&a.Mode == a.Mode; old && a.folded[earlier.stamp(o.Name)] {
-		o.verdict, o.link = earlier, a.memory.linkOf(earlier, o.Name)
-		return nil
-	}
-	from := a.Archive
-	if o.Size <= smallChunk && !old && a.Shard.Count <= 1 && !a.Narrow() && a.Mode == core.ModeAll {
-		from = store.WithTail(from, o.Size)
-	}
-	c, err := a.openFrom(ctx, from, o.Object)
-	if err != nil {
-		return err
-	}
-	o.verdict = verdict{Stored: stored(o.Object), Trust: a.trustDigest, Linked: c.chained != "", Rules: rules}
-	if c.Signed {
-		o.Chunk = history.Hash(c.ID)
-	}
-	if o.Newest = a.retainedFrom(o, c); o.Linked {
-		m := c.Manifest
-		o.link = &link{
-			Distiller: c.chained, Chain: m.Chain.String(), Number: m.Number, Previous: history.Hash(m.Previous), PreviousClosed: m.PreviousClosed,
-			Closed: m.Closed, Newest: o.Newest, Object: o.Name, Records: c.records(),
+// Examine takes the four steps as an audit with no state does.
+func Examine(ctx context.Context, o Options, c Collector) (*Examination, error) {
+	o.Now = cmp.Or(o.Now, time.Now())
+	return examine(ctx, o, state.New(), c)
+}
+
+func examine(ctx context.Context, o Options, saved *state.State, collector Collector) (*Examination, error) {
+	e, memory := &Examination{}, saved.Memory
+	if o.Policy != nil {
+		// It comes before the listing, so all that it names existed by then.
+		log, err := ledger.Read(ctx, ledger.Request{Shelf: o.Anchors, Policy: o.Policy, Earlier: memory.Log, Whole: !o.NewOnly, Now: o.Now})
+		if err != nil {
+			e.Errors = append(e.Errors, fmt.Errorf("reading the witnessed log: %w", err))
 		}
+		e.log = log
 	}
-	// Under another trust, only a verdict with no finding still holds of the records.
-	sameTrust := old && earlier.Trust == a.trustDigest
-	switch o.old = o.old && (sameTrust || len(earlier.Findings) == 0); {
-	case o.old && sameTrust:
-		o.Mode, o.Failed, o.Findings = earlier.Mode, earlier.Failed, earlier.Findings
-	case o.old:
-		o.Mode, o.Findings = earlier.Mode, capped(c.findings)
-	case a.Shard.owns(o.Name, o.link):
-		if o.outside = !a.narrow(c, o); !o.outside {
-			err = a.readRecords(ctx, c, o)
-		}
-	}
-	if o.pieces = c.pieces(o.verdict, o.read); c.skipped != nil {
-		o.Mode = 0 // no later audit may lean on it
-	}
-	return err
-}
-
-func isTampered(f report.Finding) bool { return f.Kind == report.Tampered }
-
-func (a *auditor) readRecords(ctx context.Context, c *opened, o *outcome) error {
-	var b *body
-	err := a.Engine.Run(func(e core.Engine) (failed int, err error) {
-		a.Progress.Done.Add(-o.shown.Swap(0)) // a second try starts over
-		b = &body{auditor: a, opened: c, engine: e, shown: &o.shown}
-		err = b.check(ctx)
-		return b.failures, err
-	})
-	if err != nil {
-		return err
-	}
-	o.read, o.Mode, o.Failed, o.records, o.salvaged = true, a.Mode, b.failed, b.records, b.salvaged
-	if o.Findings = capped(append(c.findings, b.findings...)); a.Mode&core.ModeInvalid == 0 && c.Manifest != nil {
-		o.unreadInvalid = len(c.Manifest.Invalid)
-	}
-	if !slices.ContainsFunc(o.Findings, isTampered) {
-		return nil
-	}
-	// An id covers these very bytes, so that accepting it covers no later damage.
-	content, err := a.digest(ctx, o.Object)
-	for i, f := range o.Findings {
-		if isTampered(f) {
-			o.Findings[i].ID = report.ID(f.Kind, f.ID, o.Name, content)
-		}
-	}
-	return err
-}
-
-func (a *auditor) digest(ctx context.Context, obj store.Object) (string, error) {
-	if obj.Size == 0 {
-		return "", nil
-	}
-	r, err := a.Archive.Read(ctx, obj, 0, obj.Size)
-	if err != nil {
-		return "", err
-	}
-	defer r.Close()
-	h := sha256.New()
-	_, err = io.Copy(h, r)
-	return string(h.Sum(nil)), err
-}
-
-func capped(findings []report.Finding) (kept []report.Finding) {
-	count, rest := map[report.Kind]int{}, map[report.Kind]int{}
-	for _, f := range findings {
-		// Those on retired keys are sorted out later, and are as few as the keys.
-		if !f.Retired {
-			count[f.Kind]++
-		}
-		if f.Retired || count[f.Kind] <= maxPerKind {
-			kept = append(kept, f)
-			continue
-		}
-		if count[f.Kind] == maxPerKind+1 {
-			rest[f.Kind], kept = len(kept), append(kept, report.Finding{Kind: f.Kind, Object: f.Object})
-		}
-		more := &kept[rest[f.Kind]]
-		more.ID = report.ID(f.Kind, more.ID, f.ID)
-		more.Message = fmt.Sprintf("%s has %d more findings of this kind. poslo inspect lists all that it holds.", f.Object, count[f.Kind]-maxPerKind)
-	}
-	return kept
-}
-
-// open reads an object's manifest, and finds what is wrong with that alone.
-func (a *auditor) open(ctx context.Context, obj store.Object) (*opened, error) {
-	return a.openFrom(ctx, a.Archive, obj)
-}
-
-func (a *auditor) openFrom(ctx context.Context, from store.Store, obj store.Object) (*opened, error) {
-	read, err := chunk.Open(store.ReaderAt(ctx, from, obj), obj.Size)
+	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || e.log != nil && e.log.Size > 0
+	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
+	objects, err := list()
 	if err != nil {
 		return nil, err
 	}
-	c := &opened{Chunk: read, object: obj, from: from}
-	newer := errors.Is(c.Damage, wire.ErrVersion)
-	switch key, distrust := a.Trust.Distiller(c.Distiller, a.closed(c.Chunk)); {
-	case c.Damage != nil && !newer:
-		c.add(report.Tampered, "manifest", fmt.Sprintf("%s is not a chunk as a distiller wrote it: %v. %s", obj.Name, c.Damage, restoreAdvice))
-	case distrust != nil:
-		// Its name can claim a slot, so under another name it is other damage.
-		c.add(report.UntrustedKey, history.Hash(c.ID).String()+obj.Name, fmt.Sprintf("%s is signed by a key that does not count: %v. %s", obj.Name, distrust, trustAdvice))
-		// A retired key's chunks keep their places in the chain, so one finding can stand for all.
-		if _, other := a.Trust.Distiller(c.Distiller, time.Time{}); other == nil && !newer {
-			c.chained, c.findings[0].Key = key.Name, c.Distiller.String()
-		}
-	case newer:
-		return nil, c.Damage
-	default:
-		c.distiller, c.chained = key.Name, key.Name
+	calendar := date.Calendar{Now: o.Now, Log: e.log, Slack: o.MaxAnchorAge, LastAudit: memory.Last}
+	keys := judge.Keys{Trust: o.Trust, Credentials: memory.Credentials(o.Trust), Now: o.Now}
+	in := newInspector(o, objects, calendar, keys, saved, collector)
+
+	e.scan = newScan(in, o.Clock, o.Progress, o.State != nil && !o.Narrow())
+	e.scan.add(ctx, objects, keptGroups(in, o, saved.Cache, objects))
+	e.scan.lookAgain(ctx, list)
+	foundDamage := e.scan.checkBorders(ctx)
+	e.Survey = e.scan.groups.sum()
+	keys, foundCredential := e.Survey.Learn(keys)
+	if len(e.scan.errs) == 0 && (foundDamage || foundCredential) {
+		e.scan = e.scan.again(ctx, keys)
+		e.Survey = e.scan.groups.sum()
 	}
-	if c.Manifest != nil {
-		a.openRuns(c)
+	if len(e.scan.errs) == 0 {
+		e.overlaps, err = settleOverlaps(ctx, e.scan, e.Survey, saved.Overlaps)
+		e.scan.note(err)
 	}
-	if c.Ending != nil {
-		c.addEnding()
-	}
-	return c, nil
+	e.complete = len(e.scan.errs) == 0
+	e.Errors = append(e.scan.errs, e.Errors...)
+
+	e.Verdict = judge.Judge(judge.Case{
+		Survey: e.Survey, Overlaps: e.overlaps, Incomplete: !e.complete,
+		Calendar: calendar, Keys: keys, Rules: o.Rules, Memory: memory,
+	})
+	e.View = view.Render(e.Verdict, view.Request{
+		Scope: o.Scope, Acceptances: view.Acceptances{Accept: o.Accept, Pins: saved.Pins},
+		Rules: o.Rules, ChunksOnly: o.Mode == core.ModeInvalid, Removed: saved.Removed,
+	})
+	return e, nil
 }
 
-const (
-	restoreAdvice = "Restore the object from a copy, and find out who can write to the archive."
-	trustAdvice   = "If the key is yours, correct the trust; if not, find out who holds it."
-)
-
-func (a *auditor) openRuns(c *opened) {
-	// A closing time that no trusted distiller signed excuses nothing.
-	closed, first := int64(0), 0
-	if c.judged = a.Now; c.distiller != "" {
-		c.judged = a.closed(c.Chunk)
-		closed = c.judged.UnixNano()
+// listArchive takes a folder that is gone for an empty one if chunks or sources are
+// expected there. A missing bucket is more likely a wrong name or project.
+func listArchive(ctx context.Context, o Options, expected bool) ([]store.Object, error) {
+	objects, err := o.Archive.List(ctx)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && expected && !store.InBucket(o.Location):
+		return nil, nil
+	case err != nil:
+		return nil, fmt.Errorf("listing the archive: %w", err)
 	}
-	for i := range c.Manifest.Runs {
-		run := openedRun{Run: &c.Manifest.Runs[i], first: first}
-		run.implied = run.Implied()
-		cert := run.Certificate
-		verifier, forged := a.verifiers.For(cert)
-		key, distrust := a.Trust.Signer(cert.Claim(), c.judged)
-		_, neverTrusted := a.Trust.Signer(cert.Claim(), time.Time{})
-		run.retired = distrust != nil && neverTrusted == nil
-		retiredAt, revoked := history.RetiredBy(key, c.judged), a.Trust.RevokesNext(cert.Identity, cert.After.Series)
-		var keyID core.Hash
-		if forged != nil {
-			c.addRun(report.Tampered, run, 0, len(run.Umbrellas), fmt.Sprintf("do not verify: %v. %s", forged, restoreAdvice))
-		} else if distrust != nil {
-			advice := trustAdvice
-			if revoked {
-				advice = "Clean the device, enrol it in a new folder, and accept this finding."
-			} else if run.retired {
-				advice = "If the device is yours, give it its new key; if not, find out who holds the old one."
+	return objects, nil
+}
+
+// remember adds the examination to a state.
+func (e *Examination) remember(s *state.State, o Options) {
+	update := &e.Verdict.Update
+	update.AddEvidence(s.Memory)
+	for i := range e.Survey.Objects {
+		object := &e.Survey.Objects[i]
+		if object.Distiller == "" {
+			s.Removed[object.Name] = view.Object(object)
+		}
+	}
+	for id, exact := range e.View.Pins {
+		s.Pins[id] = cmp.Or(s.Pins[id], exact)
+	}
+	for name, r := range e.scan.readings {
+		if !r.recalled || r.checks.Content != "" { // or it could undo what another audit has found meanwhile
+			s.Note(name, state.Checked{Stored: state.Stored(r.object), Checks: r.checks})
+		}
+	}
+	if !e.complete || o.Narrow() {
+		return
+	}
+	if o.Mode != core.ModeInvalid {
+		update.Conclude(s.Memory)
+	}
+	maps.DeleteFunc(s.Checks, func(name string, _ state.Checked) bool { return e.scan.readings[name] == nil })
+	s.Basis, s.Groups, s.Overlaps = basis(o), e.scan.groups.list, e.overlaps
+}
+
+// settleOverlaps reads again what tells doubled epochs from forked ones.
+func settleOverlaps(ctx context.Context, s *scan, survey *judge.Survey, saved judge.Overlaps) (judge.Overlaps, error) {
+	standing := judge.Overlaps{}
+	for key, overlaps := range saved {
+		for _, o := range overlaps {
+			if !slices.ContainsFunc(o.Objects, func(name string) bool { return s.readings[name] == nil || !s.readings[name].kept }) {
+				standing[key] = append(standing[key], o)
 			}
-			c.addRun(report.UntrustedKey, run, 0, len(run.Umbrellas), fmt.Sprintf("are signed by a key that does not count: %v. %s", distrust, advice))
-			last := &c.findings[len(c.findings)-1]
-			last.Key, last.Retired = cert.Identity.String(), run.retired
-		}
-		// A retired key's epochs are checked too: they can show that nothing is missing.
-		if forged == nil && neverTrusted == nil {
-			run.verifier, keyID = verifier, verifier.KeyID()
-		}
-		for j := 0; j < len(run.Umbrellas) && (distrust == nil || run.retired && forged == nil); j++ {
-			p := history.NewPiece(key.Name, cert, keyID, &run.Umbrellas[j], c.object.Name, closed)
-			p.Retired, p.Revoked = retiredAt, revoked
-			run.pieces = append(run.pieces, p)
-		}
-		c.runs, first = append(c.runs, run), first+len(run.Umbrellas)
-	}
-}
-
-func (c *opened) add(kind report.Kind, fact, message string) {
-	c.findings = append(c.findings, c.finding(kind, fact, message))
-}
-
-// addEnding has the id of a manifest that cannot be read, as the two were once alike.
-func (c *opened) addEnding() {
-	var sources []string
-	for _, run := range c.runs {
-		sources = append(sources, run.Certificate.Source)
-	}
-	slices.Sort(sources)
-	sources = slices.Compact(sources)
-	c.add(report.Tampered, "manifest", fmt.Sprintf("%s is not as its distiller wrote it: %v. It holds %s of %s, and those that verify still count. %s",
-		c.object.Name, c.Ending, report.Count(c.records(), "record"), report.Names("source", sources), restoreAdvice))
-	if len(sources) == 1 {
-		c.findings[len(c.findings)-1].Source = sources[0]
-	}
-}
-
-func (c *opened) addRun(kind report.Kind, run openedRun, from, to int, predicate string) {
-	c.findings = append(c.findings, c.runFinding(kind, run, from, to, predicate))
-}
-
-func (c *opened) finding(kind report.Kind, fact, message string) report.Finding {
-	return report.Finding{ID: report.ID(kind, fact), Kind: kind, Object: c.object.Name, Message: message}
-}
-
-// runFinding is about a run's umbrellas from to to-1.
-func (c *opened) runFinding(kind report.Kind, run openedRun, from, to int, predicate string) report.Finding {
-	cert, first, last := run.Certificate, &run.Umbrellas[from], &run.Umbrellas[to-1]
-	extent := report.NewExtent(cert.Epoch(first.Tag.First()), cert.Epoch(last.Tag.End()), first.Summary.From, last.Summary.To)
-	all := first.Summary
-	for _, u := range run.Umbrellas[from+1 : to] {
-		all = all.Then(u.Summary)
-	}
-	f := c.finding(kind, fmt.Sprint(history.Hash(c.ID), run.first+from, run.first+to), "")
-	f.Source, f.Stream, f.Extent = cert.Source, cert.Stream.String(), extent
-	f.Message = fmt.Sprintf("The records of source %q in %v%s, stored in %s, %s", cert.Source, report.Extent{Epochs: extent.Epochs}, dated(&f, all), c.object.Name, predicate)
-	return f
-}
-
-// dated gives a finding its records' count and own times, and says them.
-func dated(f *report.Finding, s series.Summary) string {
-	if f.Records = s.Records; s.Records == 0 {
-		return " " + report.Extent{From: f.From, To: f.To}.String()
-	}
-	f.Oldest, f.Newest = time.Unix(0, s.Oldest).UTC(), time.Unix(0, s.Newest).UTC()
-	return fmt.Sprintf(" (%s, logged from %s to %s)", report.Count(s.Records, "record"), report.Stamp(f.Oldest), report.Stamp(f.Newest))
-}
-
-// pieces returns what the chunk adds to the history, given its verdict. Unless
-// its records were checked, it needs a distiller's word.
-func (c *opened) pieces(v verdict, read bool) (pieces []history.Piece) {
-	for _, run := range c.runs {
-		for i, p := range run.pieces {
-			_, listed := slices.BinarySearch(v.Failed, run.first+i)
-			p.Failed = listed || run.verifier == nil || v.Mode == 0 && c.distiller == ""
-			p.Read = read && !c.skips(run.first+i)
-			pieces = append(pieces, p)
 		}
 	}
-	return pieces
-}
-
-// records returns how many the manifest lists under keys that are trusted.
-func (c *opened) records() (n uint64) {
-	for _, run := range c.runs {
-		for _, p := range run.pieces {
-			n += p.Records
+	inquiry := judge.Inquire(survey, standing, s.inspector.scope.Selects)
+	names := slices.Sorted(maps.Keys(s.readings))
+	for i := range inquiry.Needs(names) {
+		r := s.readings[names[i]]
+		_, inspection, err := s.inspector.reopen(ctx, r)
+		if err != nil {
+			return nil, err
+		}
+		// The copy that an earlier audit counted comes first, and then the first by name.
+		rank := i
+		if r.recalled {
+			rank -= len(names)
+		}
+		inquiry.Offer(inspection.Pieces, rank)
+	}
+	links := judge.Links{}
+	var opened *read.Chunk
+	for {
+		overlaps, lacked := inquiry.Settle(links)
+		if len(lacked) == 0 {
+			return overlaps, nil
+		}
+		for _, u := range lacked {
+			var err error
+			if opened == nil || opened.Name != u.Object {
+				opened, _, err = s.inspector.reopen(ctx, s.readings[u.Object])
+			}
+			if err != nil {
+				return nil, err
+			}
+			links[u], err = s.inspector.reader.Links(ctx, opened, u.Index)
+			if err != nil {
+				return nil, fmt.Errorf("reading %s again: %w", u.Object, err)
+			}
 		}
 	}
-	return n
-}
-
-// retainedFrom returns the time from which a chunk's retention runs. A distiller
-// cannot backdate it past the devices' times, or past an audit that did not see it.
-// The time of the audit that does bounds a wrong clock.
-func (a *auditor) retainedFrom(o *outcome, c *opened) int64 {
-	if l, known := a.memory.Chunks[o.Chunk]; known {
-		return l.Newest
-	} else if v, known := a.memory.Verdicts[o.Name]; known && v.Chunk == o.Chunk && c.Signed {
-		return v.Newest
-	}
-	newest := max(a.closed(c.Chunk).UnixNano(), a.memory.Last)
-	for _, run := range c.runs {
-		for _, p := range run.pieces {
-			newest = max(newest, p.To)
-		}
-	}
-	return min(newest, a.Now.UnixNano())
 }

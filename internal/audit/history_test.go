@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit"
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/distill"
 	"github.com/poslo-log/poslo/internal/edge"
@@ -25,7 +25,7 @@ func retention(d time.Duration) pipetest.Option { return func(o *audit.Options) 
 func expect(sources ...string) pipetest.Option {
 	return func(o *audit.Options) {
 		for _, source := range sources {
-			o.Expect = append(o.Expect, history.Expected{Source: source})
+			o.Expect = append(o.Expect, judge.Expected{Source: source})
 		}
 	}
 }
@@ -50,7 +50,7 @@ func TestRemovedChunks(t *testing.T) {
 	if f := got.Findings[len(got.Findings)-1]; !strings.Contains(f.Message, "16 records") || !f.From.Before(f.To) {
 		t.Errorf("the gap is %+v", f)
 	}
-	if _, damage := r.Cat(); len(damage) != 4 { // two of the chain, and two of the stream
+	if _, damage := r.Cat(); len(damage) != 5 { // all but those at the start
 		t.Errorf("cat meets %v", damage)
 	}
 }
@@ -209,8 +209,9 @@ func TestKeys(t *testing.T) {
 	r.Allow(limited)
 	r.Expect(r.Audit(), 1, "untrusted-key new 0-0")
 
-	r.Allow(stranger.Public) // trusted by now, so valid
-	r.Expect(r.Audit(r.NewOnly), 2)
+	r.Allow(stranger.Public) // trusted by now, so valid; its records were verified before
+	r.Expect(r.Audit(r.NewOnly), 0)
+	r.Expect(r.Audit(), 2)
 
 	r.Trust = identity.NewTrust(stranger.Public, r.DistillerKey.Public)
 	r.Expect(r.Audit(r.NewOnly), 0, "untrusted-key web 0-0")

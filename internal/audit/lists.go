@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/format/anchors"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/text"
@@ -18,7 +18,8 @@ func loadList[T any](path string, parse func(content string) (T, error)) (list T
 	if err != nil {
 		return list, err
 	}
-	if list, err = parse(content); err != nil {
+	list, err = parse(content)
+	if err != nil {
 		return list, fmt.Errorf("%s: %w", path, err)
 	}
 	return list, nil
@@ -30,9 +31,10 @@ func LoadPolicy(path string) (*anchors.Policy, error) { return loadList(path, an
 func (o *Options) loadExpect(paths []string) error {
 	for _, path := range paths {
 		sources, err := loadList(path, parseExpect)
-		if o.Expect = append(o.Expect, sources...); err != nil {
+		if err != nil {
 			return err
 		}
+		o.Expect = append(o.Expect, sources...)
 	}
 	return nil
 }
@@ -60,21 +62,23 @@ var streamOption = regexp.MustCompile(`^(.+?)\s+stream=([0-9a-fA-F]{32})$`)
 
 // parseExpect reads one source a line, which stream=ID may follow. A name with a #
 // or stray spaces of its own is written in double quotes.
-func parseExpect(content string) (sources []history.Expected, err error) {
+func parseExpect(content string) (sources []judge.Expected, err error) {
 	for _, line := range text.Lines(content) {
 		source, stream := line.Text, ""
-		if match := streamOption.FindStringSubmatch(source); match != nil {
+		match := streamOption.FindStringSubmatch(source)
+		if match != nil {
 			source, stream = match[1], strings.ToLower(match[2])
 		}
 		if strings.HasPrefix(source, `"`) {
-			if source, err = strconv.Unquote(source); err != nil {
+			source, err = strconv.Unquote(source)
+			if err != nil {
 				return nil, fmt.Errorf("line %d: only stream=ID may follow a quoted name", line.Number)
 			}
 		}
 		if err := identity.CheckName("source", source); err != nil {
 			return nil, fmt.Errorf("line %d: %w", line.Number, err)
 		}
-		sources = append(sources, history.Expected{Source: source, Stream: stream})
+		sources = append(sources, judge.Expected{Source: source, Stream: stream})
 	}
 	if len(sources) == 0 {
 		return nil, errors.New("it lists no source")

@@ -1,5 +1,3 @@
-// Package audit is the auditor's role: it verifies an archive with public keys
-// alone, and compares it with what earlier audits saw.
 package audit
 
 import (
@@ -13,19 +11,25 @@ import (
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/engine"
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/audit/judge"
+	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/format/anchors"
 	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// DefaultSettle is how long a gap stays pending, unless the user says otherwise.
-const DefaultSettle = time.Hour
+// What holds unless the user says otherwise.
+const (
+	DefaultSettle       = time.Hour
+	DefaultMaxAnchorAge = time.Hour
+)
 
 // Options describe one audit. Trust, Archive, Engine and Mode are required.
 type Options struct {
-	history.Rules // Now defaults to the clock
+	judge.Rules // Now defaults to the clock
+	view.Scope
 
 	Trust     *identity.Trust
 	Archive   store.Store
@@ -39,10 +43,9 @@ type Options struct {
 	Accept    map[string]string // reasons, by finding id
 	Progress  *Progress
 
-	// All three, or none:
-	Policy       *anchors.Policy
-	Anchors      store.Shelf
-	MaxAnchorAge time.Duration
+	// Both and MaxAnchorAge, or none:
+	Policy  *anchors.Policy
+	Anchors store.Shelf
 
 	// For the report:
 	Version string
@@ -85,14 +88,15 @@ func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, max(s.Coun
 // owns depends on the object alone, so shards agree even when their listings
 // differ. It goes by the slot that the object fills or claims: whatever an object
 // is renamed to between two shards' turns, one of them reads it or misses it.
-func (s Shard) owns(name string, l *link) bool {
+func (s Shard) owns(name string, inChain bool, place facts.Place) bool {
 	if s.Count <= 1 {
 		return true
 	}
 	group, number := name, uint64(0)
-	if l != nil {
-		group, number = l.Chain, l.Number
-	} else if slot, ok := chunk.SlotOf(name); ok {
+	slot, named := chunk.SlotOf(name)
+	if inChain {
+		group, number = place.Chain, place.Number
+	} else if named {
 		group, number = slot.Chain.String(), slot.Number
 	}
 	sum := sha256.Sum256([]byte(group))

@@ -1,7 +1,6 @@
 package audit
 
 import (
-	"bytes"
 	"maps"
 	"os"
 	"path/filepath"
@@ -9,8 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/poslo-log/poslo/internal/audit/history"
-	"github.com/poslo-log/poslo/internal/format/wire"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 )
 
 const someID = "0123456789abcdef01234567"
@@ -25,7 +23,7 @@ func file(t testing.TB, content string) string {
 
 func TestLists(t *testing.T) {
 	sources, err := loadList(file(t, "\ufeff# ours\r\n web-1 \r\n\r\nrack 7 # in the cellar\r\n\" a #1\"\r\nc# stream="+strings.Repeat("A", 32)), parseExpect)
-	if want := []history.Expected{{Source: "web-1"}, {Source: "rack 7"}, {Source: " a #1"}, {Source: "c#", Stream: strings.Repeat("a", 32)}}; err != nil || !slices.Equal(sources, want) {
+	if want := []judge.Expected{{Source: "web-1"}, {Source: "rack 7"}, {Source: " a #1"}, {Source: "c#", Stream: strings.Repeat("a", 32)}}; err != nil || !slices.Equal(sources, want) {
 		t.Errorf("got %q and %v", sources, err)
 	}
 	other := strings.Repeat("A", 24)
@@ -45,33 +43,18 @@ func TestLists(t *testing.T) {
 	}
 }
 
-func FuzzAuditorFiles(f *testing.F) {
-	m := newMemory()
-	m.Chunks[history.Hash{1}] = link{Chain: "c"}
-	m.Summaries["all 0/1"] = &summary{History: history.History{"s": {Spans: []history.Span{{End: 1}}}}}
-	state, err := m.bytes()
-	if err != nil {
-		f.Fatal(err)
-	}
-	f.Add(state[wire.MagicSize : len(state)-4])
-	f.Add([]byte(someID + " a reason\n\"web\" # x"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		_, _ = parseExpect(string(data))
-		_, _ = parseAccept(string(data))
-		m, err := parseMemory(wire.AuditState.Seal(data))
-		if err != nil {
-			return
+func FuzzLists(f *testing.F) {
+	f.Add(someID + " a reason\n\"web\" # x")
+	f.Fuzz(func(t *testing.T, content string) {
+		sources, err := parseExpect(content)
+		if err == nil && len(sources) == 0 {
+			t.Error("an empty list of sources is taken")
 		}
-		// JSON has many spellings, so it is ours that must read back the same.
-		ours, err := m.bytes()
-		if err != nil {
-			t.Fatal(err)
-		}
-		if m, err = parseMemory(ours); err != nil {
-			t.Fatal(err)
-		}
-		if again, _ := m.bytes(); !bytes.Equal(again, ours) {
-			t.Fatal("the state does not encode back to the same bytes")
+		reasons, _ := parseAccept(content)
+		for id, reason := range reasons {
+			if len(id) != len(someID) || reason == "" {
+				t.Errorf("it accepts %q for the reason %q", id, reason)
+			}
 		}
 	})
 }

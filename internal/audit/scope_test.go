@@ -34,7 +34,7 @@ func TestAScopeReadsWhatItNeeds(t *testing.T) {
 		t.Errorf("it read %d bytes, for %d records", got.BytesRead, got.Records)
 	}
 	// What was left out is still new.
-	r.Expect(r.Audit(r.NewOnly), all.Records, pipetest.Describe(all.Findings)...)
+	r.Expect(r.Audit(r.NewOnly), all.Records-6, pipetest.Describe(all.Findings)...)
 	r.Remove(names[4])
 	r.Expect(r.Audit(db, middle), 1, "gap db 4-4", "missing-chunk")
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/engine"
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/store"
@@ -23,6 +23,8 @@ type Settings struct {
 	Archive, Mode, Engine, State, Shard string
 	Since, Until                        string // as an age is counted from each audit's start
 	NewOnly                             bool
+	// NoEngine is for a caller that hashes on the CPU, and must not open a GPU.
+	NoEngine bool
 
 	Settle, MaxSilence, MaxLag, Retention time.Duration
 
@@ -35,8 +37,9 @@ type Settings struct {
 // Open reads the files that the settings name. Its errors are *option.Error.
 // It calls note when the engine turns from the GPU to the CPU.
 func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err error) {
-	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly, MaxAnchorAge: cmp.Or(s.MaxAnchorAge, DefaultMaxAnchorAge), Version: s.Version, Given: s.given()}
-	o.Rules = history.Rules{Scope: history.Scope{Sources: s.Sources}, Settle: s.Settle, MaxSilence: s.MaxSilence, MaxLag: s.MaxLag, Retention: s.Retention}
+	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly, Version: s.Version, Given: s.given()}
+	o.Rules = judge.Rules{Settle: s.Settle, MaxSilence: s.MaxSilence, MaxLag: s.MaxLag, MaxAnchorAge: cmp.Or(s.MaxAnchorAge, DefaultMaxAnchorAge)}
+	o.Sources, o.Retention = s.Sources, s.Retention
 	steps := []struct {
 		name  string
 		given bool
@@ -53,7 +56,8 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		{"shard", s.Shard != "", func() error { o.Shard, err = parseShard(s.Shard); return err }},
 		{"since", s.Since != "", func() error { o.Since, err = option.Time(s.Since, time.Now()); return err }},
 		{"until", s.Until != "", func() error {
-			if o.Until, err = option.Time(s.Until, time.Now()); err == nil && !o.Since.Before(o.Until) {
+			o.Until, err = option.Time(s.Until, time.Now())
+			if err == nil && !o.Since.Before(o.Until) {
 				return errors.New("is not after since")
 			}
 			return err
@@ -67,7 +71,7 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		{"anchors", s.Anchors != "", func() error { o.Anchors, err = store.OpenShelf(s.Anchors); return err }},
 		{"archive", true, func() error { o.Archive, err = store.Open(ctx, s.Archive, ""); return err }},
 		{"state", s.State != "", func() error { o.State, err = store.OpenCell(ctx, s.State); return err }},
-		{"engine", true, func() error { o.Engine, err = engine.Open(cmp.Or(s.Engine, "auto"), note); return err }},
+		{"engine", !s.NoEngine, func() error { o.Engine, err = engine.Open(cmp.Or(s.Engine, "auto"), note); return err }},
 	}
 	for _, step := range steps {
 		if !step.given {

@@ -138,7 +138,7 @@ func TestARevocationDoesNotHideAnEarlierCut(t *testing.T) {
 	r.Must(err)
 	r.Allow(identity.Public{Role: identity.Revoke, Name: "web", ID: key.Key, Series: 5})
 	r.Wait(day)
-	r.Expect(r.Audit(silence(time.Hour)), 1, "silent web 0-0")
+	r.Expect(r.Audit(silence(time.Hour)), 1, "gap web", "silent web 0-0")
 }
 
 func TestRevokeNamesAKeyThatItLeavesValid(t *testing.T) {
@@ -152,7 +152,7 @@ func TestRevokeNamesAKeyThatItLeavesValid(t *testing.T) {
 	r.Chunk(r.Device("web", folder(r, "new")).Lines("b"))
 	q, warning := r.Query(nil), ""
 	q.Sources, q.Damage = []string{"web"}, func(err error) { warning = err.Error() }
-	if lines, err := q.RevokeSources(t.Context(), theft, nil); err != nil || len(lines) != 1 || !strings.Contains(warning, "add this line too: poslo1 revoke") {
+	if lines, err := q.RevokeSources(t.Context(), theft); err != nil || len(lines) != 1 || !strings.Contains(warning, "add this line too: poslo1 revoke") {
 		t.Errorf("%v, %v, and the warning %q", lines, err, warning)
 	}
 }
@@ -172,7 +172,7 @@ func TestRevocationIsOneFindingWhateverTheTimes(t *testing.T) {
 	r.Chunk(thief.Lines("false"), thief.Stop(), web.Lines("honest, and too late"))
 	q := r.Query(nil)
 	q.Sources = []string{"web"}
-	revoked, err := q.RevokeSources(t.Context(), theft, nil)
+	revoked, err := q.RevokeSources(t.Context(), theft)
 	r.Must(err)
 	r.Allow(revoked...)
 	r.Wait(day)
@@ -195,7 +195,7 @@ func TestRevokeWarnsOfARestoredFolder(t *testing.T) {
 	r.Chunk(r.Device("web", folder(r, "backup")).Lines("b"))
 	q, warning := r.Query(nil), ""
 	q.Sources, q.Damage = []string{"web"}, func(err error) { warning = err.Error() }
-	if _, err := q.RevokeSources(t.Context(), r.Now.Add(time.Second), nil); err != nil || !strings.Contains(warning, "ends with series 0") {
+	if _, err := q.RevokeSources(t.Context(), r.Now.Add(time.Second)); err != nil || !strings.Contains(warning, "ends with series 0") {
 		t.Errorf("%v, and the warning %q", err, warning)
 	}
 }
@@ -216,8 +216,8 @@ func TestALateCleanStopIsNoFork(t *testing.T) {
 
 func TestEnrollingAgain(t *testing.T) {
 	for want, earlier := range map[string]func(*pipetest.Rig, *pipetest.Device, func()){
-		"":               func(r *pipetest.Rig, d *pipetest.Device, again func()) { r.Chunk(d.Stop()); again() },
-		"silent web 0-0": func(_ *pipetest.Rig, _ *pipetest.Device, again func()) { again() },
+		"":               func(r *pipetest.Rig, d *pipetest.Device, again func()) { r.Chunk(d.Stop()); r.Wait(day); again() },
+		"silent web 0-0": func(r *pipetest.Rig, _ *pipetest.Device, again func()) { r.Wait(day); again() },
 		"fork web":       func(r *pipetest.Rig, d *pipetest.Device, again func()) { again(); r.Chunk(d.Lines("b")) },
 	} {
 		r := pipetest.New(t)
@@ -231,7 +231,7 @@ func TestEnrollingAgain(t *testing.T) {
 		r.Chunk(web.Lines("a"))
 		r.Expect(r.Audit(), 2)
 		earlier(r, web, func() { r.Chunk(r.Device("web", folder(r, "new")).Lines("z")) })
-		got := r.Audit()
+		got := r.Audit(silence(time.Hour))
 		if strings.Join(pipetest.Describe(got.Findings), ",") != want || len(got.Notices) != 1 || got.Notices[0].Kind != report.EnrolledAgain {
 			t.Errorf("want %q, got %+v and %+v", want, got.Findings, got.Notices)
 		}

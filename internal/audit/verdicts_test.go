@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit"
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/identity"
@@ -103,7 +103,7 @@ func TestTwoSignersOfOneSource(t *testing.T) {
 	}
 	r.Expect(r.Audit(silence(time.Hour), func(o *audit.Options) {
 		for _, id := range got.Notices[0].Streams {
-			o.Expect = append(o.Expect, history.Expected{Source: "web", Stream: id})
+			o.Expect = append(o.Expect, judge.Expected{Source: "web", Stream: id})
 		}
 	}), 4, "silent web 2-2")
 }

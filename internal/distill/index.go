@@ -118,7 +118,7 @@ func (x *index) add(offset int64, e entry, c *frame.Checked) {
 func (x *index) addUmbrella(e entry, cert *series.Certificate, u core.Umbrella, summary series.Summary, p part) {
 	next, enter := core.Run{Tag: u.Tag, Umbrellas: []core.Umbrella{u}}, end{u.Tag.Enter(), e.untrusted}
 	r := x.ends[enter]
-	if r != nil && r.cold.Extend(next, e.umbrellaSize) {
+	if r != nil && sameCredential(r.cert, cert) && r.cold.Extend(next, e.umbrellaSize) {
 		delete(x.ends, enter)
 	} else {
 		r = &run{cert: cert, untrusted: e.untrusted, cold: next}
@@ -131,6 +131,14 @@ func (x *index) addUmbrella(e entry, cert *series.Certificate, u core.Umbrella, 
 	}
 	last := &r.sections[len(r.sections)-1]
 	last.summary, last.parts = last.summary.Then(summary), append(last.parts, p)
+}
+
+// sameCredential compares the one part of two certificates that their links do not cover.
+func sameCredential(a, b *series.Certificate) bool {
+	if a.Evolving == nil || b.Evolving == nil {
+		return a.Evolving == b.Evolving
+	}
+	return a.Evolving.Credential == b.Evolving.Credential
 }
 
 // replay rebuilds a journal's index by checking its frames again.

@@ -35,6 +35,12 @@ func (t *Trust) Signer(c Claim, at time.Time) (Public, error) {
 	return key, err
 }
 
+// RevokedFrom returns the first series of an evolving key that a line revokes, if one does.
+func (t *Trust) RevokedFrom(key ID) (series uint64, revoked bool) {
+	line, revoked := t.revoked[key]
+	return line.Series, revoked
+}
+
 // RevokesNext reports whether the series after that one of an evolving key is revoked.
 func (t *Trust) RevokesNext(key ID, series uint64) bool {
 	line, revoked := t.revoked[key]

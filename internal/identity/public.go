@@ -89,6 +89,9 @@ func parsePublic(line string) (p Public, err error) {
 			return p, err
 		}
 	}
+	if p.Role == Enrolled && len(p.Sources) != 1 {
+		return p, fmt.Errorf("an enrolled line needs the one source of its key, as source=NAME, and has %d", len(p.Sources))
+	}
 	return p, CheckName("name", p.Name)
 }
 

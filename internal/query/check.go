@@ -21,7 +21,7 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) ([]Record, er
 		return nil, err
 	}
 	place := func(a, b Record) int {
-		return cmp.Or(bytes.Compare(a.Certificate.Stream[:], b.Certificate.Stream[:]), cmp.Compare(a.Identity, b.Identity), cmp.Compare(a.Epoch, b.Epoch))
+		return cmp.Or(bytes.Compare(a.Certificate.Stream[:], b.Certificate.Stream[:]), cmp.Compare(owner(a), owner(b)), cmp.Compare(a.Epoch, b.Epoch))
 	}
 	version := func(a, b Record) int {
 		return cmp.Or(bytes.Compare(a.Certificate.Key.Bytes(), b.Certificate.Key.Bytes()), cmp.Compare(a.Header.Time, b.Header.Time))
@@ -42,17 +42,20 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) ([]Record, er
 		adjacent := false
 		if i > 0 {
 			previous := shown[i-1]
-			if adjacent = place(previous, r) == 0 && previous.Index+1 == r.Index; place(previous, r) == 0 && (version(previous, r) != 0 || previous.Index == r.Index) {
+			sameEpoch := place(previous, r) == 0
+			adjacent = sameEpoch && previous.Index+1 == r.Index
+			if sameEpoch && (version(previous, r) != 0 || previous.Index == r.Index) {
 				r.Branch, shown[i].Branch = previous.Branch+1, previous.Branch+1
 				warn(fmt.Sprintf("source %q signed different versions of epoch %d, and the proof shows records of both", r.Certificate.Source, r.Epoch))
-			} else if place(previous, r) == 0 {
+			} else if sameEpoch {
 				r.Branch, shown[i].Branch = previous.Branch, previous.Branch
 			}
 		}
 		if start != nil && (start.Certificate.Key != r.Certificate.Key || !oneFlush(start.Header, r.Header)) {
 			start = nil
 		}
-		switch kind, _ := event.Peek(r.Data); {
+		kind, _ := event.Peek(r.Data)
+		switch {
 		case kind == event.GroupStart:
 			start = &r
 		case kind == event.GroupEnd:
@@ -67,6 +70,15 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) ([]Record, er
 		}
 	}
 	return records, nil
+}
+
+// owner is the name that a record's stream belongs to. An enrolled one belongs to its
+// root, under whichever credentials it comes.
+func owner(r Record) string {
+	if r.Certificate.Evolving != nil {
+		return ""
+	}
+	return r.Identity
 }
 
 // shownRecords returns all that a proof opens. It has no closing time, so for a

@@ -26,15 +26,16 @@ type prover struct {
 
 // Prove returns a proof of the selected records, and how many those are.
 func (q *Query) Prove(ctx context.Context) (encoded []byte, records int, err error) {
-	p, w := prover{shown: map[*fetched]map[int][]int{}}, walker{Query: q}
-	err = q.each(ctx, func(f *fetched) error {
+	p, w := prover{shown: map[*fetched]map[int][]int{}}, walker{query: q, teller: newTeller(q)}
+	err = each(ctx, q, w.teller, func(f *fetched) error {
 		err := w.walk(f, func(e epoch) error {
 			for _, r := range e.records {
 				if f.umbrella == nil {
-					q.damage(f.object.Name, fmt.Errorf("a record of source %q matches, but its epoch is damaged, so it has no proof", f.cert.Source))
+					q.Damage(fmt.Errorf("%s: a record of source %q matches, but its epoch is damaged, so it has no proof", f.object.Name, f.cert.Source))
 					break
 				}
-				if p.show(place{f, e.index, r.Index}); r.group != nil && !r.group.shown {
+				p.show(place{f, e.index, r.Index})
+				if r.group != nil && !r.group.shown {
 					r.group.shown = true
 					p.show(r.group.start)
 				}
@@ -81,7 +82,8 @@ func (p *prover) finish(done func(*fetched) bool) error {
 		index := f.umbrella.Tag.First()
 		err := chunk.Blocks(f.data, &p.decoder, func(b *core.Batch) error {
 			for i := range b.Len() {
-				if indices := epochs[index]; len(indices) > 0 {
+				indices := epochs[index]
+				if len(indices) > 0 {
 					slices.Sort(indices)
 					o, err := f.verifier.Open(core.Fastest(), b.Slice(i, i+1), index, f.umbrella.Seeds, indices)
 					if err != nil {

@@ -1,46 +1,47 @@
-// Package query reads records back out of an archive. It chooses what to fetch
-// from signed manifests, and yields only what verifies. It joins the streams as an
-// audit does, so it knows when its answer has a hole.
+// Package query reads records back out of an archive. It examines the archive as an audit
+// does, so it sees the same holes, and then fetches and verifies only the records that it yields.
 package query
 
 import (
-	"fmt"
-	"sync"
+	"context"
+	"errors"
 
-	"github.com/poslo-log/poslo/internal/audit/history"
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/audit/engine"
 	"github.com/poslo-log/poslo/internal/format/event"
-	"github.com/poslo-log/poslo/internal/format/series"
-	"github.com/poslo-log/poslo/internal/identity"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
-
-// parallel is how many objects or sections are read at once.
-const parallel = 6
 
 // Query selects records. Trust, Archive and Damage are required.
 type Query struct {
-	Trust   *identity.Trust
-	Archive store.Store
-	history.Scope
+	// Of these it heeds the scope, the witnesses, the retention and the acceptances.
+	audit.Options
 	// Contains is texts that a record must all hold, in its strings.
 	Contains []string
 	// Unverified also selects what does not verify, as far as it decodes.
 	Unverified bool
-	// Damage is told, one call at a time, of all that may hide a selected record.
+	// Damage is told of all that may hide a selected record.
 	Damage func(error)
-	// Note, if set, is told of streams whose start is gone, as it is once it expires.
+	// Note, if set, is told of what is amiss and does not spoil the answer.
 	Note func(string)
 
-	verifiers series.Verifiers
-	decoders  sync.Pool
-	mu        sync.Mutex
-	known     map[string]Source // all sources, with their times
+	known sourceTimes // of the last answer
 }
 
-func (q *Query) damage(object string, cause error) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.Damage(fmt.Errorf("%s: %w", object, cause))
+// examine fails unless every object could be read.
+func (q *Query) examine(ctx context.Context, mode core.Mode, c audit.Collector) (*audit.Examination, error) {
+	o := q.Options
+	o.Mode, o.Engine, o.Settle = mode, engine.CPU(), 0
+	e, err := audit.Examine(ctx, o, c)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(e.Errors) > 0:
+		return nil, e.Errors[0]
+	case len(e.Survey.Objects)+len(e.View.Findings) == 0:
+		return nil, errors.New("the archive holds no chunk")
+	}
+	return e, nil
 }
 
 // wants reports whether a record of that time is selected.

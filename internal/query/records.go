@@ -2,17 +2,17 @@ package query
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"maps"
 	"slices"
-	"strings"
+	"sync"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/block"
 	"github.com/poslo-log/poslo/internal/format/chunk"
-	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -35,67 +35,86 @@ type Record struct {
 	group *group
 }
 
-// invalidItems reports a frame that was refused on arrival, if it could hold
-// selected records, and returns its epochs if some of them may verify.
-func (p *planner) invalidItems(in *opened, data []byte) (items []*item) {
-	c := frame.Check(&p.verifiers, new(block.Decoder), data, 1)
-	var times series.Summary
-	if c.Batch != nil {
-		if times = series.Summarize(c.Batch); !p.Within(times.Oldest, times.Newest) {
-			return nil
-		}
-	}
-	p.damage(in.object.Name, fmt.Errorf("a frame that claims the source %q was invalid on arrival", c.Source()))
-	if c.Batch == nil || c.Batch.Len() != c.Signature.Len() || !p.Selects(c.Source()) {
-		return nil
-	}
-	signer, err := p.signer(in, c.Certificate)
-	if err != nil {
-		if p.damage(in.object.Name, err); !p.Unverified {
-			return nil
-		}
-	}
-	invalid := &refused{data}
-	for i := range c.Batch.Len() {
-		it := *signer
-		it.First = it.cert.Epoch(c.Signature.First() + i)
-		it.End, it.From, it.invalid, items = it.First+1, times.From, invalid, append(items, &it)
-	}
-	return items
-}
-
 // fetched is an item with its section, verified.
 type fetched struct {
 	*item
 	data          []byte
 	bodies, links []core.Hash
 	fault, err    error
+	altered       bool // its bytes are not those that the manifest lists
 	// Unless it is too large to keep, its blocks, and of each whether it lacks a text that is asked for:
 	decoders []*block.Decoder
 	batches  []*core.Batch
 	lacks    []bool
 }
 
-// maxKept is the most of an umbrella that stays decoded between its check and its use.
-const maxKept = 32 << 20
+const (
+	// parallel is how many sections are read at once.
+	parallel = 6
+	// maxKept is the most of an umbrella that stays decoded between its check and its use.
+	maxKept = 32 << 20
+)
 
-// each fetches and verifies the items in parallel, and calls visit in order with
-// those that pass.
-func (q *Query) each(ctx context.Context, visit func(*fetched) error) error {
-	items, err := q.plan(ctx)
+// fetcher fetches and verifies items. It is safe for concurrent use.
+type fetcher struct {
+	archive  store.Store
+	contains []string
+	checker  *chunk.Checker
+	decoders sync.Pool
+}
+
+// each fetches and verifies a query's items in parallel, and calls visit in order with
+// those that pass. Where some do not, it examines the archive again to say why.
+func each(ctx context.Context, q *Query, t *teller, visit func(*fetched) error) error {
+	items, err := plan(ctx, q, t)
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	checker, results := chunk.NewChecker(parallel), make(chan chan *fetched, parallel-2)
+	from := &fetcher{archive: q.Archive, contains: q.Contains, checker: chunk.NewChecker(parallel)}
+	damaged := suspects{}
+	err = from.visitAll(ctx, items, func(f *fetched) error {
+		if f.fault != nil || f.altered {
+			damaged[f.object.Name] = true
+		}
+		if f.fault != nil && !q.Unverified {
+			return nil
+		}
+		return visit(f)
+	})
+	return cmp.Or(err, explain(ctx, q, t, damaged))
+}
+
+// explain tells of the damage in some objects as an audit does.
+func explain(ctx context.Context, q *Query, t *teller, damaged suspects) error {
+	if len(damaged) == 0 {
+		return nil
+	}
+	e, err := q.examine(ctx, core.ModeAll, damaged)
+	if err == nil {
+		t.tell(e.View)
+		for _, f := range e.View.Findings {
+			if f.Kind == report.Tampered {
+				delete(damaged, f.Object)
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(damaged)) {
+		q.Damage(fmt.Errorf("%s: some of its records did not verify when they were read", name))
+	}
+	return err
+}
+
+func (from *fetcher) visitAll(ctx context.Context, items []*item, visit func(*fetched) error) error {
+	results := make(chan chan *fetched, parallel-2)
 	go func() {
 		defer close(results)
 		for _, it := range items {
 			result := make(chan *fetched, 1)
 			select {
 			case results <- result:
-				go func() { result <- q.fetch(ctx, checker, it) }()
+				go func() { result <- from.fetch(ctx, it) }()
 			case <-ctx.Done():
 				return
 			}
@@ -105,61 +124,65 @@ func (q *Query) each(ctx context.Context, visit func(*fetched) error) error {
 		f := <-result
 		if f.err != nil {
 			return fmt.Errorf("reading %s: %w", f.object.Name, f.err)
-		} else if f.fault != nil {
-			cause := strings.TrimPrefix(f.fault.Error(), core.ErrInvalid.Error()+": ")
-			q.damage(f.object.Name, fmt.Errorf("%s of source %q in %v do not verify: %s", report.Count(f.Records, "record"), f.Source, f.Extent(), cause))
 		}
-		if f.fault != nil && !q.Unverified {
-			continue
-		} else if err := visit(f); err != nil {
+		if err := visit(f); err != nil {
 			return err
 		}
-		for _, decoder := range f.decoders {
-			q.decoders.Put(decoder)
-		}
-		f.decoders, f.batches = nil, nil
+		from.release(f)
 	}
 	return ctx.Err()
 }
 
-func (q *Query) fetch(ctx context.Context, checker *chunk.Checker, it *item) *fetched {
+func (from *fetcher) fetch(ctx context.Context, it *item) *fetched {
 	f, u := &fetched{item: it}, it.umbrella
 	if u == nil {
 		return f
 	}
-	if f.data, f.err = u.Section.Read(store.ReaderAt(ctx, q.Archive, it.object)); f.err != nil || it.refused {
+	f.data, f.err = u.Section.Read(store.ReaderAt(ctx, from.archive, it.object))
+	if f.err != nil || it.refused {
 		return f
 	}
+	checker := from.checker
 	if chunk.PlainSize(f.data) <= maxKept {
-		checker = chunk.Keeper(func() *block.Decoder {
-			decoder, ok := q.decoders.Get().(*block.Decoder)
-			if !ok {
-				decoder = new(block.Decoder)
-			}
-			f.decoders = append(f.decoders, decoder)
-			return decoder
-		})
+		checker = chunk.Keeper(func() *block.Decoder { return from.lend(f) })
 	}
-	var hashed chunk.Hashed
-	if hashed, f.err = checker.Hash(core.Fastest(), it.verifier, u, bytes.NewReader(f.data), new([]byte)); f.err == nil {
-		f.bodies = hashed.Bodies
-		f.links, f.fault = hashed.Verify(it.verifier, u)
+	hashed, err := checker.Hash(core.Fastest(), it.verifier, u, bytes.NewReader(f.data), new([]byte))
+	if err != nil {
+		f.err = err
+		return f
 	}
-	for i := 0; i < len(hashed.Batches) && f.err == nil && f.fault == nil; i++ {
-		b := hashed.Batches[i]
-		f.batches = append(f.batches, b)
-		f.lacks = append(f.lacks, slices.ContainsFunc(q.Contains, func(text string) bool { return !bytes.Contains(b.Data, []byte(text)) }))
+	f.bodies, f.altered = hashed.Bodies, hashed.Altered
+	f.links, f.fault = hashed.Verify(it.verifier, u)
+	if f.fault != nil {
+		return f
 	}
-	if f.err == nil && f.fault == nil && hashed.Altered {
-		q.damage(it.object.Name, errors.New("bytes were changed in storage, though the records in them verify"))
+	f.batches = hashed.Batches
+	for _, b := range f.batches {
+		f.lacks = append(f.lacks, slices.ContainsFunc(from.contains, func(text string) bool { return !bytes.Contains(b.Data, []byte(text)) }))
 	}
 	return f
 }
 
+func (from *fetcher) lend(f *fetched) *block.Decoder {
+	decoder, pooled := from.decoders.Get().(*block.Decoder)
+	if !pooled {
+		decoder = new(block.Decoder)
+	}
+	f.decoders = append(f.decoders, decoder)
+	return decoder
+}
+
+func (from *fetcher) release(f *fetched) {
+	for _, decoder := range f.decoders {
+		from.decoders.Put(decoder)
+	}
+	f.decoders, f.batches = nil, nil
+}
+
 // Records calls visit with each selected record that verifies, each stream in order.
 func (q *Query) Records(ctx context.Context, visit func(Record) error) error {
-	w := walker{Query: q}
-	return q.each(ctx, func(f *fetched) error {
+	w := walker{query: q, teller: newTeller(q)}
+	return each(ctx, q, w.teller, func(f *fetched) error {
 		return w.walk(f, func(e epoch) error {
 			for _, r := range e.records {
 				if err := visit(r); err != nil {

@@ -8,8 +8,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/judge"
+	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/series"
 )
 
 // Source is what an archive's manifests say of one source. The JSON field names are a contract.
@@ -21,34 +23,49 @@ type Source struct {
 	Streams int       `json:"streams"`
 }
 
-func (q *Query) saw(source string, u series.Summary) {
-	s := q.known[source]
-	if s.Source = source; u.Records > 0 {
-		if from := time.Unix(0, u.Oldest).UTC(); s.From.IsZero() || from.Before(s.From) {
-			s.From = from
+// sourceTimes has each source that a manifest names, with its times.
+type sourceTimes map[string]Source
+
+func (t sourceTimes) add(c *read.Chunk) {
+	for _, run := range c.Runs {
+		s := t[run.Source]
+		s.Source = run.Source
+		for _, u := range run.Umbrellas {
+			from, to := time.Unix(0, u.Oldest).UTC(), time.Unix(0, u.Newest).UTC()
+			if u.Records > 0 && (s.From.IsZero() || from.Before(s.From)) {
+				s.From = from
+			}
+			if u.Records > 0 && to.After(s.To) {
+				s.To = to
+			}
 		}
-		if to := time.Unix(0, u.Newest).UTC(); to.After(s.To) {
-			s.To = to
-		}
+		t[run.Source] = s
 	}
-	q.known[source] = s
 }
 
-// List lists the selected sources. It reads no record, so the figures are the
+func (t sourceTimes) Collect(c *read.Chunk, _ *judge.Inspection) { t.add(c) }
+func (t sourceTimes) Reset()                                     { clear(t) }
+func (t sourceTimes) Suspects(string) bool                       { return false }
+
+// List lists the selected sources. It verifies no record, so the figures are the
 // distiller's word. A record that was archived twice counts once.
 func (q *Query) List(ctx context.Context) ([]Source, error) {
-	p, err := q.newPlanner(ctx, false)
+	q.known = sourceTimes{}
+	e, err := q.examine(ctx, core.ModeUmbrella, q.known)
 	if err != nil {
 		return nil, err
 	}
+	newTeller(q).tellManifests(e.View)
 	sources := map[string]Source{}
-	for _, stream := range p.history {
+	for _, stream := range e.Survey.Streams {
 		for name, records := range stream.Counts() {
 			s := cmp.Or(sources[name], q.known[name])
-			s.Records, s.Streams = s.Records+records, s.Streams+1
+			s.Records += records
+			s.Streams++
 			sources[name] = s
 		}
 	}
+	maps.DeleteFunc(sources, func(name string, _ Source) bool { return !q.Selects(name) })
 	return slices.SortedFunc(maps.Values(sources), func(a, b Source) int { return cmp.Compare(a.Source, b.Source) }), nil
 }
 
@@ -59,10 +76,12 @@ func (q *Query) Missed() string {
 	var period report.Extent
 	for _, name := range slices.Sorted(maps.Keys(q.known)) {
 		s := q.known[name]
-		if all = append(all, name); !q.Selects(name) {
+		all = append(all, name)
+		if !q.Selects(name) {
 			continue
 		}
-		if selected = append(selected, name); period.From.IsZero() || !s.From.IsZero() && s.From.Before(period.From) {
+		selected = append(selected, name)
+		if period.From.IsZero() || !s.From.IsZero() && s.From.Before(period.From) {
 			period.From = s.From
 		}
 		if s.To.After(period.To) {

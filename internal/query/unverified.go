@@ -13,9 +13,10 @@ func (w *walker) unverified(f *fetched, b *core.Batch, i, index int, sound func(
 	header, _ := series.ParseHeader(b.Headers[i])
 	for j := range b.Count(i) {
 		data := b.Record(i, j)
-		if kind, at := event.Peek(data); kind == event.Log && !sound(j) && w.wants(data, at) {
+		kind, at := event.Peek(data)
+		if kind == event.Log && !sound(j) && w.query.wants(data, at) {
 			e.records = append(e.records, Record{
-				Certificate: f.cert, Identity: f.Identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: f.branch, Unverified: true,
+				Certificate: f.cert, Identity: f.identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: f.branch, Unverified: true,
 			})
 		}
 	}

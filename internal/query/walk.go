@@ -2,11 +2,11 @@ package query
 
 import (
 	"bytes"
-	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/format/block"
 	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/event"
@@ -16,19 +16,20 @@ import (
 
 // walker yields each selected record once, however often it was archived.
 type walker struct {
-	*Query
-	decoder block.Decoder
-	stream  string
-	branch  int
-	done    map[uint64]*epochDone // the epochs of the stream that later items can hold again
-	group   *group
-	barren  bool          // the block at hand has no record that is asked for
-	records []Record      // of the epoch at hand
-	header  series.Header // of the last epoch
-	forked  bool          // the stream has two histories, and that was reported
+	query     *Query
+	teller    *teller
+	verifiers series.Verifiers
+	decoder   block.Decoder
+	stream    judge.StreamKey
+	branch    int
+	done      map[uint64]*epochDone // the epochs of the stream that later items can hold again
+	group     *group
+	lacksText bool          // the block at hand has no record that is asked for
+	records   []Record      // of the epoch at hand
+	header    series.Header // of the last epoch
 
 	// The last frame of the invalid set, as its epochs come one by one:
-	refused        *refused
+	refused        *refusedFrame
 	refusedDecoder block.Decoder
 	checked        *frame.Checked
 }
@@ -72,8 +73,8 @@ func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	if f.umbrella != nil && (f.fault != nil || f.refused) {
 		return w.salvage(f, visit)
 	}
-	if f.Key() != w.stream || f.branch != w.branch {
-		w.stream, w.branch, w.done, w.forked = f.Key(), f.branch, map[uint64]*epochDone{}, false
+	if w.done == nil || f.stream != w.stream || f.branch != w.branch {
+		w.stream, w.branch, w.done = f.stream, f.branch, map[uint64]*epochDone{}
 	}
 	if w.done[f.First-1] == nil && w.done[f.First] == nil {
 		w.group = nil // its end may lie in what was skipped
@@ -81,20 +82,21 @@ func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	maps.DeleteFunc(w.done, func(number uint64, _ *epochDone) bool { return number < f.First })
 	if f.umbrella == nil {
 		if w.refused != f.invalid {
-			w.refused, w.checked = f.invalid, frame.Check(&w.verifiers, &w.refusedDecoder, f.invalid.frame, 1)
+			w.refused, w.checked = f.invalid, frame.Check(&w.verifiers, &w.refusedDecoder, f.invalid.data, 1)
 		}
 		index := int(f.First - f.cert.Epoch(0))
 		i := index - w.checked.Signature.First()
 		sound := func(j int) bool { return !f.refused && w.checked.SoundRecord(i, j) }
-		if w.Unverified {
-			if err := visit(w.unverified(f, w.checked.Batch, i, index, sound)); err != nil || f.refused {
+		if w.query.Unverified {
+			err := visit(w.unverified(f, w.checked.Batch, i, index, sound))
+			if err != nil || f.refused {
 				return err
 			}
 		}
 		return visit(w.choose(f, w.checked.Batch.Slice(i, i+1), index, nil, sound))
 	}
 	n := 0
-	defer func() { w.barren = false }()
+	defer func() { w.lacksText = false }()
 	each := func(b *core.Batch) error {
 		for i := range b.Len() {
 			if err := visit(w.choose(f, b.Slice(i, i+1), f.umbrella.Tag.First()+n, &f.links[n], nil)); err != nil {
@@ -105,7 +107,7 @@ func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 		return nil
 	}
 	for i, b := range f.batches {
-		w.barren = f.lacks[i]
+		w.lacksText = f.lacks[i]
 		if err := each(b); err != nil {
 			return err
 		}
@@ -128,9 +130,8 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 	if link == nil && len(done.links) > 0 || link != nil && slices.Contains(done.links, *link) {
 		return e
 	}
-	if len(done.links) > 0 && !w.forked {
-		w.forked = true
-		w.damage(f.object.Name, fmt.Errorf("source %q signed two versions of epoch %d with one key, and both are shown", f.cert.Source, number))
+	if len(done.links) > 0 { // one series key signed two versions
+		w.teller.tellForks(f.stream)
 	}
 	branch := f.branch + len(done.links)
 	if link != nil {
@@ -148,22 +149,25 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 			w.group = nil // it may have been the group's end
 			continue
 		}
-		switch kind, at := event.Peek(data); {
+		kind, at := event.Peek(data)
+		switch {
 		case kind == event.GroupStart:
 			w.group = &group{marker: bytes.Clone(data), start: place{f, index, j}}
 		case kind == event.GroupEnd && w.group != nil:
 			w.group.end, w.group, e.closed = place{f, index, j}, nil, append(e.closed, w.group)
-		case kind == event.Log && !w.barren && w.wants(data, at) && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
-			r := Record{Certificate: f.cert, Identity: f.Identity, Epoch: number, Index: j, Header: header, Data: data, Branch: branch, group: w.group}
+		case kind == event.Log && !w.lacksText && w.query.wants(data, at) && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
+			r := Record{Certificate: f.cert, Identity: f.identity, Epoch: number, Index: j, Header: header, Data: data, Branch: branch, group: w.group}
 			if w.group != nil {
 				r.Group = w.group.marker
 			}
-			if e.records = append(e.records, r); link == nil {
+			e.records = append(e.records, r)
+			if link == nil {
 				done.singles[single{f.verifier.KeyID(), j}] = true
 			}
 		}
 	}
-	if w.records = e.records; link == nil {
+	w.records = e.records
+	if link == nil {
 		w.group = nil // and so may a record that is gone
 	}
 	return e

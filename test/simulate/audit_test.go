@@ -9,7 +9,6 @@ import (
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/engine"
-	"github.com/poslo-log/poslo/internal/audit/history"
 	"github.com/poslo-log/poslo/internal/audit/report"
 )
 
@@ -34,7 +33,8 @@ var portable = get(engine.Open("portable", nil))
 
 func (w *world) options(shard int) audit.Options {
 	o := audit.Options{Trust: w.trust, Archive: w.archive, Engine: portable, Mode: core.ModeAll, Accept: w.accepted, NewOnly: w.memory >= newOnly}
-	if o.Rules = (history.Rules{Now: w.now, Settle: settle}); w.retention {
+	o.Now, o.Settle = w.now, settle
+	if w.retention {
 		o.Retention = retention
 	}
 	if w.silence {

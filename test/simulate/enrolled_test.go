@@ -81,11 +81,11 @@ func (w *world) revoke(a, _ int) {
 		from = thief.at
 	}
 	warned := false // of the thief's stream, as one that the user must decide on
-	q := &query.Query{Trust: w.trust, Archive: w.archive, Damage: func(err error) {
+	q := &query.Query{Damage: func(err error) {
 		warned = warned || strings.Contains(err.Error(), "also has the stream "+e.stream)
 	}}
-	q.Sources = []string{e.source}
-	lines, _ := q.RevokeSources(ctx, from, nil)
+	q.Trust, q.Archive, q.Now, q.Sources = w.trust, w.archive, w.now, []string{e.source}
+	lines, _ := q.RevokeSources(ctx, from)
 	for _, line := range lines {
 		stream := series.StreamOf(line.ID).String()
 		if earlier, ok := w.revoked[stream]; !ok || line.Series < earlier {

@@ -13,7 +13,8 @@ import (
 func (w *world) checkQueries(there map[*epoch]bool) {
 	var damage error
 	var lines []string
-	q := &query.Query{Trust: w.trust, Archive: w.archive, Damage: func(err error) { damage = err }}
+	q := &query.Query{Damage: func(err error) { damage = err }}
+	q.Trust, q.Archive, q.Now = w.trust, w.archive, w.now
 	collect := func(r query.Record) error {
 		e, _ := event.Parse(r.Data)
 		line, _ := e.Field("log")

@@ -50,6 +50,9 @@ func Open(name string, note func(string)) (*Choice, error) {
 	return c, nil
 }
 
+// CPU returns the fastest engine that needs no device.
+func CPU() *Choice { return &Choice{cpu: core.Fastest()} }
+
 // Current returns the engine that takes the next job.
 func (c *Choice) Current() core.Engine {
 	c.mu.Lock()

@@ -28,3 +28,15 @@ func (h *Hash) UnmarshalText(text []byte) error {
 	_, err := hex.Decode(h[:], text)
 	return err
 }
+
+// MarshalBinary returns the bytes.
+func (h Hash) MarshalBinary() ([]byte, error) { return h[:], nil }
+
+// UnmarshalBinary takes the bytes.
+func (h *Hash) UnmarshalBinary(data []byte) error {
+	if len(data) != len(h) {
+		return fmt.Errorf("a hash has %d bytes", len(data))
+	}
+	*h = Hash(data)
+	return nil
+}

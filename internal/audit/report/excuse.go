@@ -1,9 +1,6 @@
 package report
 
-import (
-	"cmp"
-	"slices"
-)
+import "slices"
 
 // Reason says why something does not fail an audit.
 type Reason string
@@ -46,38 +43,18 @@ const (
 	Overlap        NoticeKind = "overlap"         // a source has streams side by side
 	EnrolledAgain  NoticeKind = "enrolled-again"  // a source has a new evolving key
 	ShortRetention NoticeKind = "short-retention" // it is likely a wrong unit
+	Outside        NoticeKind = "outside"         // a finding lies at another time than was asked for
+	OutdatedID     NoticeKind = "outdated-id"     // an accepted id says too little
 	Setup          NoticeKind = "setup"           // something about the audit's own files
 )
 
 // Notice is something that an operator should look at, and that may be harmless.
 type Notice struct {
 	Kind    NoticeKind `json:"kind"`
+	ID      string     `json:"id,omitempty"` // of the finding that it is about
 	Source  string     `json:"source,omitempty"`
 	Streams []string   `json:"streams,omitempty"`
 	Message string     `json:"message"`
-}
-
-// Accept marks the findings whose ids have a reason, and lists them as excused.
-func (r *Report) Accept(reasons map[string]string) {
-	for i := range r.Findings {
-		f := &r.Findings[i]
-		if f.Accepted = f.reason(reasons); f.Accepted != "" {
-			r.Excused = append(r.Excused, NewExcuse(Accepted, *f))
-		}
-	}
-	slices.SortStableFunc(r.Excused, func(a, b Excuse) int { return cmp.Or(cmp.Compare(b.Reason, a.Reason), cmp.Compare(a.Source, b.Source)) })
-}
-
-func (f *Finding) reason(reasons map[string]string) string {
-	for _, id := range append([]string{f.ID}, f.Aliases...) {
-		if reasons[id] != "" {
-			return reasons[id]
-		}
-	}
-	if len(f.Parts) == 0 || slices.ContainsFunc(f.Parts, func(part Finding) bool { return reasons[part.ID] == "" }) {
-		return ""
-	}
-	return reasons[f.Parts[0].ID]
 }
 
 // ExcusedRecords returns how many records are known to be excused.

@@ -3,10 +3,8 @@
 package report
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -45,8 +43,10 @@ type Report struct {
 	// Error says why the audit could not finish.
 	Error string `json:"error,omitempty"`
 	// Records is how many verified in this audit, each counted once.
-	Records  uint64    `json:"records"`
-	Findings []Finding `json:"findings"`
+	Records uint64 `json:"records"`
+	// RecordsAsked is how many of those lie in the time that the options ask for.
+	RecordsAsked uint64    `json:"records_asked"`
+	Findings     []Finding `json:"findings"`
 	// Pending is the gaps that are too young to be findings.
 	Pending []Finding `json:"pending"`
 	// Excused is all that is missing or wrong, and does not fail the audit.
@@ -57,6 +57,7 @@ type Report struct {
 	Asked     Extent     `json:"asked"`
 	Period    Extent     `json:"period"`
 	Witnessed *Witnessed `json:"witnessed,omitempty"`
+	End       End        `json:"end"`
 	Streams   []Stream   `json:"streams"`
 	Chunks    Chunks     `json:"chunks"`
 	// LeftOut says in words what the options left unchecked.
@@ -79,6 +80,22 @@ type Witnessed struct {
 	Until  time.Time `json:"until"`
 	By     []string  `json:"by"`
 	Chunks int       `json:"chunks"` // of those in the archive
+}
+
+// Word is whose it is that the archive's newest part is there.
+type Word string
+
+// The words, the strongest first.
+const (
+	ByWitnesses Word = "witnesses"
+	ByState     Word = "state"
+	ByNobody    Word = "nobody"
+)
+
+// End says who would have noticed if the archive was cut off, and up to when.
+type End struct {
+	By    Word      `json:"by"`
+	Until time.Time `json:"until,omitzero"`
 }
 
 // Chunks counts the archive's objects by what the audit did with them.
@@ -110,11 +127,6 @@ type Finding struct {
 	Message string `json:"message"`
 	// Accepted is the reason that an operator gave for living with it.
 	Accepted string `json:"accepted,omitempty"`
-
-	// Aliases are ids that the same damage has had, and Parts the findings that this
-	// one sums up. It is accepted by an alias, or if all of its parts are.
-	Aliases []string  `json:"-"`
-	Parts   []Finding `json:"-"`
 }
 
 // Extent is a stretch of a stream.
@@ -189,20 +201,6 @@ func ID(kind Kind, facts ...string) string {
 	return fmt.Sprintf("%x", h.Sum(nil)[:12])
 }
 
-// Sort puts findings in the order of their gravity, and drops repeated ones.
-func Sort(findings []Finding) []Finding {
-	seen := map[string]bool{}
-	findings = slices.DeleteFunc(append([]Finding{}, findings...), func(f Finding) bool {
-		repeated := seen[f.ID]
-		seen[f.ID] = true
-		return repeated
-	})
-	slices.SortStableFunc(findings, func(a, b Finding) int {
-		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), cmp.Compare(a.Source, b.Source))
-	})
-	return findings
-}
-
 // Open returns how many findings are not accepted.
 func (r *Report) Open() (n int) {
 	for _, f := range r.Findings {
@@ -223,7 +221,7 @@ func Unstarted(archive string, cause error) *Report {
 // New returns a report whose lists are empty, which JSON does not write as null.
 func New(archive string, started time.Time) *Report {
 	return &Report{
-		Archive: archive, Started: started.UTC(), Options: map[string]string{},
+		Archive: archive, Started: started.UTC(), Options: map[string]string{}, End: End{By: ByNobody},
 		Findings: []Finding{}, Pending: []Finding{}, Excused: []Excuse{}, Notices: []Notice{}, Streams: []Stream{}, LeftOut: []string{},
 	}
 }

@@ -51,14 +51,12 @@ func (e Extent) String() string {
 	return strings.Join(parts, " ")
 }
 
-// RenamedAdvice is for a hole in what one state folder wrote under two names.
-func RenamedAdvice(other, name string) string {
-	return fmt.Sprintf("The same state folder also signed as %q. If the key of %q replaced that one, give both trust lines one name; if not, the folder was copied.", other, name)
-}
-
 // Verdict is the report in one sentence.
 func (r *Report) Verdict() string {
 	verified := Count(r.Records, "record") + " verified"
+	if r.RecordsAsked != r.Records {
+		verified = fmt.Sprintf("%s asked for, among %s that were read and verified", Count(r.RecordsAsked, "record"), humanize.Comma(int64(r.Records)))
+	}
 	if accepted := len(r.Findings) - r.Open(); accepted > 0 {
 		verified += ", " + Count(accepted, "finding") + " accepted"
 	}
@@ -95,13 +93,17 @@ func (r *Report) Covers() string {
 	return fmt.Sprintf("Asked for %s, and covers %s to %s.", asked, Stamp(r.Period.From), Stamp(r.Period.To))
 }
 
-// Witnesses says until when the archive is witnessed, if there is a quorum.
-func (r *Report) Witnesses() string {
-	w := r.Witnessed
-	if w == nil {
-		return ""
+// Ending says on whose word the archive's end stands.
+func (r *Report) Ending() string {
+	switch r.End.By {
+	case ByWitnesses:
+		w := r.Witnessed
+		return fmt.Sprintf("Witnessed until %s, by %s: %d of %s. The archive's end stands on their word.",
+			Stamp(w.Until), strings.Join(w.By, ", "), w.Chunks, Count(r.Chunks.Listed, "chunk"))
+	case ByState:
+		return fmt.Sprintf("The archive's end stands on the word of the state, as of %s.", Stamp(r.End.Until))
 	}
-	return fmt.Sprintf("Witnessed until %s, by %s: %d of %s.", Stamp(w.Until), strings.Join(w.By, ", "), w.Chunks, Count(r.Chunks.Listed, "chunk"))
+	return "The archive's end stands on nobody's word: only witnesses, or the state of an earlier audit, would show that it was cut off."
 }
 
 // Method says what ran, so that someone else can repeat it.
@@ -147,7 +149,8 @@ func (r *Report) WriteText(w io.Writer) error {
 	out := bufio.NewWriter(w)
 	line := func(s string) { fmt.Fprintln(out, text.Safe(s)) }
 	for _, f := range r.Findings {
-		if line(fmt.Sprintf("%s %s: %s", f.Kind, f.ID, f.Message)); f.Accepted != "" {
+		line(fmt.Sprintf("%s %s: %s", f.Kind, f.ID, f.Message))
+		if f.Accepted != "" {
 			line("  Accepted: " + f.Accepted)
 		}
 	}
@@ -164,15 +167,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	if more := max(len(expired)-maxNamed, 0) + max(len(r.Notices)-maxNamed, 0); more > 0 {
 		line(fmt.Sprintf("%d more excuses and notices are in the output of --json.", more))
 	}
-	var stopped []string
-	for _, s := range r.Streams {
-		if s.State == Stopped {
-			stopped = append(stopped, fmt.Sprintf("%q", s.Source))
-		}
-	}
-	if stopped = slices.Compact(stopped); len(stopped) > maxNamed {
-		stopped = append(stopped[:maxNamed], fmt.Sprint("and ", len(stopped)-maxNamed, " more"))
-	}
+	stopped := r.stopped()
 	if len(stopped) > 0 {
 		line("Stopped cleanly: " + strings.Join(stopped, ", ") + ".")
 	}
@@ -181,10 +176,28 @@ func (r *Report) WriteText(w io.Writer) error {
 	}
 	line(r.Method())
 	line(r.Covers())
-	if r.Witnessed != nil {
-		line(r.Witnesses())
-	}
+	line(r.Ending())
 	line(r.Cost())
 	line(r.Verdict())
 	return out.Flush()
+}
+
+// stopped names the sources whose newest stream has stopped cleanly.
+func (r *Report) stopped() (names []string) {
+	newest := map[string]Stream{}
+	for _, s := range r.Streams {
+		other, known := newest[s.Source]
+		if !known || s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open {
+			newest[s.Source] = s
+		}
+	}
+	for _, source := range slices.Sorted(maps.Keys(newest)) {
+		if newest[source].State == Stopped {
+			names = append(names, strconv.Quote(source))
+		}
+	}
+	if len(names) > maxNamed {
+		return append(names[:maxNamed], fmt.Sprint("and ", len(names)-maxNamed, " more"))
+	}
+	return names
 }

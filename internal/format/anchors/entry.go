@@ -22,6 +22,8 @@ const (
 	Bundles = -1
 	// MaxEntry is the longest entry, in bytes.
 	MaxEntry = 1<<16 - 1
+	// MaxBundle is the longest bundle, in bytes.
+	MaxBundle = Width * (2 + MaxEntry)
 	// CheckpointName is the name of the published checkpoint.
 	CheckpointName = "checkpoint"
 
@@ -59,7 +61,7 @@ func QuorumEntry(checkpoint []byte) []byte { return append([]byte{entryVersion, 
 // what no anchor writes.
 func ParseEntry(entry []byte) (chunk, checkpoint []byte, err error) {
 	switch {
-	case len(entry) < 2:
+	case len(entry) < 2 || entry[0] == 0:
 	case entry[0] > entryVersion:
 		err = fmt.Errorf("an entry has format version %d: %w", entry[0], wire.ErrVersion)
 	case entry[1] == 'c' && len(entry) == 2+ChunkSize:
@@ -75,9 +77,12 @@ func AppendBundled(bundle, entry []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(bundle, uint16(len(entry))), entry...)
 }
 
-// SplitBundle returns the entries of a bundle.
+// SplitBundle returns the entries of a bundle, which has at most Width.
 func SplitBundle(bundle []byte) (entries [][]byte, err error) {
 	for len(bundle) > 0 {
+		if len(entries) == Width {
+			return nil, fmt.Errorf("it has over %d entries", Width)
+		}
 		if len(bundle) < 2 || len(bundle) < 2+int(binary.BigEndian.Uint16(bundle)) {
 			return nil, errors.New("an entry is cut short")
 		}
@@ -95,4 +100,28 @@ func TileOf(level int, n, size int64) tlog.Tile {
 // Path returns a tile's name, as C2SP's tlog-tiles has it.
 func Path(t tlog.Tile) string {
 	return strings.Replace(strings.Replace(t.Path(), "tile/8/", "tile/", 1), "/data/", "/entries/", 1)
+}
+
+// ParsePath is the inverse of Path for a tile of hashes.
+func ParsePath(name string) (tlog.Tile, error) {
+	return tlog.ParseTilePath(strings.Replace(name, "tile/", "tile/8/", 1))
+}
+
+// TileRoot returns the root above a run of hashes, whose count is a power of two.
+func TileRoot(hashes []byte) tlog.Hash {
+	if len(hashes) == tlog.HashSize {
+		return tlog.Hash(hashes)
+	}
+	half := len(hashes) / 2
+	return tlog.NodeHash(TileRoot(hashes[:half]), TileRoot(hashes[half:]))
+}
+
+// LeafHashes returns the tile of level 0 that belongs to a bundle's entries.
+func LeafHashes(entries [][]byte) []byte {
+	hashes := make([]byte, 0, len(entries)*tlog.HashSize)
+	for _, entry := range entries {
+		hash := tlog.RecordHash(entry)
+		hashes = append(hashes, hash[:]...)
+	}
+	return hashes
 }

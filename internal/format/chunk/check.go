@@ -53,18 +53,32 @@ type Hashed struct {
 // Hash reads an umbrella's section from r, one block at a time, through the
 // buffer buf. With no verifier it only compares the bytes with the manifest.
 // The error is r's or the engine's.
-func (c *Checker) Hash(e core.Engine, v *core.Verifier, u *Umbrella, r io.Reader, buf *[]byte) (h Hashed, err error) {
+func (c *Checker) Hash(e core.Engine, v *core.Verifier, u *Umbrella, r io.Reader, buf *[]byte) (Hashed, error) {
+	return c.HashEach(e, v, u, r, buf, nil)
+}
+
+// HashEach is Hash, and shows each block that it has hashed to visit, unless that is nil.
+func (c *Checker) HashEach(e core.Engine, v *core.Verifier, u *Umbrella, r io.Reader, buf *[]byte, visit func(*core.Batch)) (h Hashed, err error) {
+	add := func(decoder *block.Decoder) {
+		var b *core.Batch
+		b, err = h.add(e, v, u, decoder, *buf)
+		if c.keep != nil {
+			h.Batches = append(h.Batches, b)
+		}
+		if visit != nil && err == nil && h.Damage == nil {
+			visit(b)
+		}
+	}
 	sum := sha256.New()
 	section := &io.LimitedReader{R: io.TeeReader(r, sum), N: u.Section.Size}
 	for v != nil && section.N > 0 && h.Damage == nil && err == nil {
-		if h.Damage, err = readBlock(section, buf); h.Damage != nil || err != nil {
-			break
-		} else if c.keep != nil {
-			var b *core.Batch
-			b, err = h.add(e, v, u, c.keep(), *buf)
-			h.Batches = append(h.Batches, b)
-		} else {
-			c.With(func(decoder *block.Decoder) { _, err = h.add(e, v, u, decoder, *buf) })
+		h.Damage, err = readBlock(section, buf)
+		switch {
+		case h.Damage != nil || err != nil:
+		case c.keep != nil:
+			add(c.keep())
+		default:
+			c.With(add)
 		}
 	}
 	if err == nil && section.N > 0 {

@@ -3,23 +3,29 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
-	"path/filepath"
 	"strings"
 
 	"github.com/poslo-log/poslo/internal/storage/disk"
 )
 
+// ErrUnfit means that what has a file's name on a shelf is too large, or is no file.
+var ErrUnfit = errors.New("it is too large, or no file")
+
 // Shelf is small files by name, each of which is a Cell. It is safe for concurrent use.
 type Shelf interface {
 	// Load is Cell.Load, in one request. A shelf that does not exist gives fs.ErrNotExist.
 	Load(ctx context.Context, name string) (data []byte, version string, err error)
+	// LoadAtMost is Load for a file of at most limit bytes, and reads no more than that.
+	// Beside ErrUnfit it returns a version with which Swap replaces what is there.
+	LoadAtMost(ctx context.Context, name string, limit int64) (data []byte, version string, err error)
 	Swap(ctx context.Context, name, version string, data []byte) error
 	Close() error
 }
 
-// maxShelved is the largest file of a shelf.
+// maxShelved is the largest file that Load returns.
 const maxShelved = 64 << 20
 
 // OpenShelf returns the shelf in a directory or under a bucket's prefix. Like Open,
@@ -34,56 +40,43 @@ func OpenShelf(location string) (Shelf, error) {
 	return bucketShelf{bucket, strings.TrimPrefix(strings.Trim(path, "/")+"/", "/")}, nil
 }
 
-type dirShelf struct {
-	fsys disk.FS
-	root string
-}
-
-// NewDirShelf returns the shelf in a directory. All may read its files.
-func NewDirShelf(fsys disk.FS, dir string) Shelf { return dirShelf{fsys, dir} }
-
-func (d dirShelf) cell(name string) fileCell {
-	return fileCell{d.fsys, filepath.Join(d.root, filepath.FromSlash(name)), filepath.Join(d.root, "lock"), 0o644}
-}
-
-func (d dirShelf) Load(ctx context.Context, name string) ([]byte, string, error) {
-	data, version, err := d.cell(name).Load(ctx)
-	if err == nil && version == "" {
-		_, err = d.fsys.Stat(d.root)
-	}
-	return data, version, err
-}
-
-func (d dirShelf) Swap(ctx context.Context, name, version string, data []byte) error {
-	return d.cell(name).Swap(ctx, version, data)
-}
-
-func (dirShelf) Close() error { return nil }
-
 type bucketShelf struct {
 	*bucket
 	prefix string
 }
 
-func (b bucketShelf) Load(ctx context.Context, name string) (data []byte, version string, err error) {
+func (b bucketShelf) Load(ctx context.Context, name string) ([]byte, string, error) {
+	return b.LoadAtMost(ctx, name, maxShelved)
+}
+
+func (b bucketShelf) LoadAtMost(ctx context.Context, name string, limit int64) (data []byte, version string, err error) {
+	object := b.prefix + name
 	err = b.retry(ctx, true, func() (err error) {
-		var body io.ReadCloser
-		if body, version, err = b.fetch(ctx, b.prefix+name); status(err) == http.StatusNotFound {
-			_, _, err = b.list(ctx, b.prefix+name, "", 1) // is it the bucket that is missing?
-			return err
-		} else if err != nil {
-			return err
-		}
-		defer body.Close()
-		if data, err = io.ReadAll(io.LimitReader(body, maxShelved+1)); len(data) > maxShelved {
-			return errors.New("it is over the limit of 64 MiB")
-		}
+		data, version, err = b.loadStart(ctx, object, limit+1)
 		return err
 	})
 	if err != nil {
-		return nil, "", b.fail(ctx, "read", b.prefix+name, err)
+		return nil, "", b.fail(ctx, "read", object, err)
+	}
+	if int64(len(data)) > limit {
+		return nil, version, fmt.Errorf("%s: %w", name, ErrUnfit)
 	}
 	return data, version, nil
+}
+
+// loadStart returns up to so many of an object's first bytes.
+func (b bucketShelf) loadStart(ctx context.Context, object string, length int64) ([]byte, string, error) {
+	body, version, err := b.fetch(ctx, object)
+	if status(err) == http.StatusNotFound {
+		_, _, err = b.list(ctx, object, "", 1) // is it the bucket that is missing?
+		return nil, "", err
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	defer body.Close()
+	data, err := io.ReadAll(io.LimitReader(body, length))
+	return data, version, err
 }
 
 func (b bucketShelf) Swap(ctx context.Context, name, version string, data []byte) error {

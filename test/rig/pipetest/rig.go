@@ -302,7 +302,9 @@ func Describe(findings []report.Finding) (out []string) {
 
 // Query returns a query of the whole archive that adds the damage it meets to a list.
 func (r *Rig) Query(damage *[]error) *query.Query {
-	return &query.Query{Trust: r.Trust, Archive: r.Archive, Damage: func(err error) { *damage = append(*damage, err) }}
+	q := &query.Query{Damage: func(err error) { *damage = append(*damage, err) }}
+	q.Trust, q.Archive, q.Now = r.Trust, r.Archive, r.Now
+	return q
 }
 
 // Cat returns the lines that verify, and the damage that was met.

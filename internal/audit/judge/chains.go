@@ -1,0 +1,180 @@
+package judge
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/format/chunk"
+)
+
+// maxSingly is the most missing chunks in a row that are reported one by one.
+const maxSingly = 16
+
+// chain is the chunks of one distiller's state folder. Like a stream, it belongs
+// to the name under which its keys are trusted.
+type chain struct {
+	distiller, id string
+	// chunks are in the order of their numbers, and have no copies.
+	chunks []*Object
+	// claimed is the numbers that a damaged or untrusted object's name claims, in order.
+	// That object is a finding already.
+	claimed []uint64
+	// misnamed is the highest number that the name of another of its chunks claims.
+	misnamed uint64
+	// namesake is another distiller with a chain of this id, if there is one.
+	namesake string
+}
+
+func chainsOf(objects []Object) []*chain {
+	byKey, claimed := map[[2]string]*chain{}, map[string][]uint64{}
+	for i := range objects {
+		o := &objects[i]
+		slot, named := chunk.SlotOf(o.Name)
+		if !o.inChain() {
+			if named {
+				claimed[slot.Chain.String()] = append(claimed[slot.Chain.String()], slot.Number)
+			}
+			continue
+		}
+		key := [2]string{o.Distiller, o.Place.Chain}
+		if byKey[key] == nil {
+			byKey[key] = &chain{distiller: o.Distiller, id: o.Place.Chain}
+		}
+		c := byKey[key]
+		c.chunks = append(c.chunks, o)
+		if named && slot.Number != o.Place.Number && slot.Chain.String() == c.id {
+			c.misnamed = max(c.misnamed, slot.Number)
+		}
+	}
+	chains := slices.SortedFunc(maps.Values(byKey), func(a, b *chain) int {
+		return cmp.Or(cmp.Compare(a.id, b.id), cmp.Compare(a.distiller, b.distiller))
+	})
+	for i, c := range chains {
+		slices.SortFunc(c.chunks, func(a, b *Object) int {
+			return cmp.Or(cmp.Compare(a.Place.Number, b.Place.Number), slices.Compare(a.Chunk[:], b.Chunk[:]), cmp.Compare(a.Name, b.Name))
+		})
+		c.chunks = slices.CompactFunc(c.chunks, func(a, b *Object) bool { return a.Chunk == b.Chunk })
+		c.claimed = slices.Sorted(slices.Values(claimed[c.id]))
+		if i > 0 && chains[i-1].id == c.id {
+			c.namesake, chains[i-1].namesake = chains[i-1].distiller, c.distiller
+		}
+	}
+	return chains
+}
+
+// slots returns the chunks of each number that has any, sorted by name.
+func (c *chain) slots() (slots [][]*Object) {
+	for rest := c.chunks; len(rest) > 0; {
+		n := 1
+		for n < len(rest) && rest[n].Place.Number == rest[0].Place.Number {
+			n++
+		}
+		slot := rest[:n]
+		slices.SortFunc(slot, func(a, b *Object) int { return cmp.Compare(a.Name, b.Name) })
+		slots, rest = append(slots, slot), rest[n:]
+	}
+	return slots
+}
+
+// holes returns what is missing before a chunk that is there.
+func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
+	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, Namesake: c.namesake}
+	for _, slot := range c.slots() {
+		after := slot[0].Place
+		hole.End, hole.To, hole.Arrived = after.Number, after.PreviousClosed, after.PreviousClosed
+		switch {
+		case hole.First == hole.End:
+		case clock.Expired(after.PreviousClosed):
+			expired = append(expired, hole)
+		default:
+			missing = append(missing, c.unclaimed(hole)...)
+		}
+		hole.First, hole.From = after.Number+1, after.Closed
+	}
+	if c.misnamed >= hole.First && c.namesake == "" { // an earlier chunk was copied over the last
+		hole.End, hole.To, hole.Arrived = c.misnamed+1, 0, date.Never
+		missing = append(missing, hole)
+	}
+	return missing, expired
+}
+
+func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
+	for _, number := range c.claimed {
+		if number < hole.First || number >= hole.End {
+			continue
+		}
+		part := hole
+		part.End = number
+		if part.First < part.End {
+			parts = append(parts, part)
+		}
+		hole.First = number + 1
+	}
+	if hole.First < hole.End {
+		parts = append(parts, hole)
+	}
+	return parts
+}
+
+// ChainEnds returns the newest number of each chain by its id, and whether any has a hole.
+func ChainEnds(objects []Object, clock date.Clock) (newest map[string]uint64, holes bool) {
+	newest = map[string]uint64{}
+	for _, c := range chainsOf(objects) {
+		newest[c.id] = max(newest[c.id], c.chunks[len(c.chunks)-1].Place.Number)
+		missing, _ := c.holes(clock)
+		holes = holes || len(missing) > 0
+	}
+	return newest, holes
+}
+
+// judgeChain reports a chain's holes and breaks, and strikes the missing chunks from the lost
+// ones. The chunks below firstKept are known to have expired.
+func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *Findings) {
+	missing, expired := c.holes(clock)
+	for _, hole := range expired {
+		out.excuse(ByDistiller, hole)
+	}
+	for _, hole := range missing {
+		hole.Whole = facts.Range{First: hole.First, End: hole.End}
+		// The retention may have taken the start of a hole. Only the state knows how much of it.
+		startIsKnown := hole.First < firstKept && firstKept < hole.End
+		if startIsKnown {
+			hole.First = firstKept
+		}
+		step := uint64(1)
+		if hole.End-hole.First > maxSingly || clock.Retention > 0 && hole.From == 0 && !startIsKnown {
+			step = hole.End - hole.First
+		}
+		for first := hole.First; first < hole.End; first += step {
+			part := hole
+			part.First, part.End = first, first+step
+			out.report(lost.strike(part))
+		}
+	}
+	judgeLinks(c.slots(), out)
+}
+
+// judgeLinks reports numbers with two chunks, where that begins, and chunks that do not
+// follow the one before them.
+func judgeLinks(slots [][]*Object, out *Findings) {
+	for i, here := range slots {
+		var before []*Object
+		if i > 0 && slots[i-1][0].Place.Number+1 == here[0].Place.Number {
+			before = slots[i-1]
+		}
+		if len(here) > max(len(before), 1) {
+			out.report(ChainFork{here})
+		}
+		for _, o := range here {
+			follows := slices.ContainsFunc(before, func(b *Object) bool {
+				return b.Chunk == o.Place.Previous && b.Place.Closed == o.Place.PreviousClosed
+			})
+			if before != nil && !follows {
+				out.report(BrokenLink{o, before})
+			}
+		}
+	}
+}

@@ -1,0 +1,209 @@
+package judge
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+)
+
+// mostLateSeries is about as many series as an enrolled device signs in date.LongestDelivery.
+// A thief chooses the time of what follows a hole, and not its number.
+const mostLateSeries = 1000
+
+// inventory is the objects that are there, beside those that earlier audits saw.
+type inventory struct {
+	memory  *Memory
+	present map[string]*Object
+	chunks  map[facts.Hash]*Object
+	absent  map[string]SeenChunk
+	// vanished is the time from which the retention ran for the youngest chunk that is gone.
+	// It is date.Never if none is, or if no audit had verified one of them.
+	vanished int64
+}
+
+func newInventory(objects []Object, memory *Memory) *inventory {
+	inv := &inventory{
+		memory: memory, present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
+		absent: map[string]SeenChunk{}, vanished: memory.Forgotten,
+	}
+	for i := range objects {
+		o := &objects[i]
+		inv.present[o.Name] = o
+		if !o.Chunk.IsZero() {
+			inv.chunks[o.Chunk] = o
+		}
+	}
+	for id, c := range memory.Chunks {
+		if inv.chunks[id] != nil {
+			continue
+		}
+		if !c.Verified {
+			c.Retained = date.Never
+		}
+		if c.Retained >= inv.absent[c.Object].Retained {
+			inv.absent[c.Object] = c
+		}
+		inv.vanished = max(inv.vanished, c.Retained)
+	}
+	inv.vanished = cmp.Or(inv.vanished, date.Never)
+	return inv
+}
+
+// seen returns when an earlier audit first saw an object that is there, or date.Never.
+func (inv *inventory) seen(name string) int64 {
+	return cmp.Or(inv.memory.Chunks[inv.present[name].Chunk].Seen, date.Never)
+}
+
+// verifiedSince is seen, but date.Never too unless an audit has verified the object.
+func (inv *inventory) verifiedSince(name string) int64 {
+	o := inv.present[name]
+	if o.verified() || inv.memory.Chunks[o.Chunk].Verified {
+		return inv.seen(name)
+	}
+	return date.Never
+}
+
+// retained returns from when the retention of a tip's chunk ran, if that chunk is gone.
+func (inv *inventory) retained(t Tip) int64 {
+	chunk, known := inv.absent[t.Object]
+	switch {
+	case t.Gone != 0:
+		return t.Retained
+	case known:
+		return chunk.Retained
+	case inv.present[t.Object] == nil:
+		return cmp.Or(inv.memory.Forgotten, date.Never)
+	}
+	return date.Never
+}
+
+// arrived returns the earliest time at which a span's first epoch can have come, by all evidence.
+func (inv *inventory) arrived(s Span) int64 {
+	o := inv.present[s.FirstObject]
+	if o == nil || s.Opened == 0 {
+		return date.Never
+	}
+	return max(s.Opened, o.Arrival.Lacked)
+}
+
+// evidence dates what one stream lacks.
+type evidence struct {
+	Rules
+	inventory *inventory
+	tree      *tree
+	earlier   *StreamMemory
+	// watchedSince is from when a chunk that is signed again would be noticed; 0 if it would not.
+	watchedSince int64
+}
+
+// recall returns what earlier audits show of a hole.
+func (e evidence) recall(h Hole) PastHole {
+	start := h.After.start()
+	past := PastHole{Node: start, Signed: date.Never, Noticed: e.Now.UnixNano()}
+	hole := slices.IndexFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == start })
+	tip := slices.IndexFunc(e.earlier.Tips, func(was Tip) bool { return was.Node == start })
+	judged := slices.ContainsFunc(e.tree.Spans, func(s Span) bool { return s.start() == start && e.wasJudged(s) })
+	switch {
+	case hole >= 0:
+		past = e.earlier.Holes[hole]
+	case tip >= 0: // it went with a chunk that no audit verified, or before its time, or beside another branch
+		past.Signed, past.WasArchived = e.inventory.retained(e.earlier.Tips[tip]), true
+	case judged && len(e.earlier.Tips) > 0: // the last audit saw no hole here, so its chunks have gone since
+		past.Signed, past.WasArchived = e.inventory.vanished, true
+	}
+	// A hole does not become young by growing.
+	for _, was := range e.earlier.Holes {
+		if !h.Unsure && h.Before.End < was.Epochs && was.Epochs < start.Epochs {
+			past.Noticed = min(past.Noticed, was.Noticed)
+		}
+	}
+	claimedByFailed := slices.ContainsFunc(e.tree.Failed, func(s Span) bool { return s.Since != 0 && s.end() == start })
+	past.WasArchived = past.WasArchived || claimedByFailed
+	// An epoch is older than one that follows it.
+	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))
+	return past
+}
+
+// wasJudged reports whether the last audit had a span's first epoch: in this very chunk, or in a copy.
+func (e evidence) wasJudged(s Span) bool {
+	if e.inventory.seen(s.FirstObject) <= e.inventory.memory.Last {
+		return true
+	}
+	return slices.ContainsFunc(e.earlier.Tips, func(t Tip) bool {
+		inSpan := s.First < t.Epochs && t.Epochs <= s.End && (t.Series == s.Series || t.Series == s.LastSeries)
+		holeBetween := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return s.First < was.Epochs && was.Epochs < t.Epochs })
+		return inSpan && !holeBetween
+	})
+}
+
+// expiry returns what shows that a hole is older than the retention, if anything does.
+func (e evidence) expiry(h Hole, past PastHole) (by Evidence, expired bool) {
+	if e.Expired(past.Signed) {
+		return ByAudits, true
+	}
+	signed := e.byDevice(h)
+	// Audits that were running then would have seen it come.
+	then := date.Clock{Now: time.Unix(0, lastPauseEnded(e.inventory.memory, e.Clock)), Retention: e.Retention}
+	return ByDevice, e.Expired(signed) && (past.WasArchived || then.Expired(signed))
+}
+
+// byDevice returns the time of a hole's last epoch, if the device's times around it
+// can be believed. One epoch under a wrong clock must not date those before it.
+func (e evidence) byDevice(h Hole) int64 {
+	before, after := h.Before, h.After
+	if !date.Plausible(after.Previous) || after.Previous > after.From || e.Believed(after.From, after.Opened) == date.Never {
+		return date.Never
+	}
+	if before.End > 0 && !before.IsExpiredEnd() && e.Believed(before.To, before.Heard) > after.Previous {
+		return date.Never
+	}
+	for _, s := range e.tree.Spans {
+		// Nothing in a stream is older than its first epoch.
+		youngerStart := s.First == 0 && e.Believed(s.From, s.Opened) > after.Previous
+		// A thief can give his series any place among the epochs, but no earlier number.
+		youngerSeries := after.Evolving && s.LastNumber < after.Number && e.Believed(s.To, s.Heard) > after.Previous
+		if youngerStart || youngerSeries {
+			return date.Never
+		}
+	}
+	return after.Previous
+}
+
+// isOld reports whether a span began longer ago than the retention.
+func (e evidence) isOld(s Span) bool {
+	return e.Expired(min(e.inventory.verifiedSince(s.FirstObject), e.Believed(s.From, s.Opened)))
+}
+
+// endIsOld reports whether a span ended longer ago than the retention.
+func (e evidence) endIsOld(s Span) bool {
+	return e.Expired(min(e.inventory.verifiedSince(s.LastObject), e.Believed(s.To, s.Heard)))
+}
+
+// settling returns how much longer a hole is pending. A closing time alone does
+// not make it young, as a distiller can sign a chunk again. Audits that were
+// running before would notice that; otherwise the device's time must agree.
+func (e evidence) settling(h Hole, past PastHole) time.Duration {
+	lackedSeries := h.After.Number - min(h.After.Number, h.Before.LastNumber)
+	recent := e.recent(h.After.From) && (lackedSeries <= mostLateSeries || e.recent(h.Before.To))
+	// A gap is as old as the first sign of anything after it.
+	since := h.After.Since
+	for _, s := range e.tree.counted {
+		if s.start() == h.After.start() {
+			since = min(since, s.Since)
+			recent = recent && e.recent(s.From)
+		} else if e.tree.clash == nil && s.First > h.After.First {
+			since = min(since, s.Since)
+		}
+	}
+	age, known := e.Age(since)
+	noticed, _ := e.Age(past.Noticed)
+	watched := e.watchedSince != 0 && since > e.watchedSince
+	overdue := e.lags(h.After.From + int64(e.Settle))
+	if !known || !watched && !recent || overdue || h.After.FollowsLoss() {
+		return 0
+	}
+	return max(e.Settle-max(age, noticed), 0)
+}

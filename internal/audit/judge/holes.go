@@ -1,0 +1,132 @@
+package judge
+
+import (
+	"slices"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+)
+
+// expiredEndLife is how long the end of a branch is remembered after it has expired, in
+// case the device comes back.
+const expiredEndLife = 365 * 24 * time.Hour
+
+// goneTips returns the remembered tips that a stream no longer has.
+func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (gone []Tip) {
+	for _, t := range earlier.Tips {
+		if s.holds(t.Epochs - 1) {
+			continue
+		}
+		if t.Gone == 0 {
+			t.Retained = inv.retained(t)
+			t.Gone = now.UnixNano()
+		}
+		gone = append(gone, t)
+	}
+	return gone
+}
+
+// expiredEnds returns spans of no epoch for the tips that are gone, and old enough.
+func expiredEnds(gone []Tip, clock date.Clock) (ends []Span) {
+	for _, t := range gone {
+		if clock.Expired(t.Retained) {
+			ends = append(ends, Span{
+				Source: t.Source, First: t.Epochs, End: t.Epochs, Enter: t.Link, Last: t.Link,
+				Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1,
+				Before: t.Records, Previous: t.To, From: t.To, To: t.To, FirstObject: t.Object, LastObject: t.Object,
+			})
+		}
+	}
+	return ends
+}
+
+// judgedHoles is what became of a stream's holes, beside their findings.
+type judgedHoles struct {
+	past []PastHole
+	// excusedAfter has the nodes that an excused hole follows, and no other.
+	excusedAfter nodeSet
+	someExcused  bool
+}
+
+// judgeHoles reports or excuses each hole. The template has what a stream's gaps share.
+func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
+	judged := judgedHoles{excusedAfter: nodeSet{}}
+	var unexcusedAfter []Node
+	for _, h := range e.tree.holes {
+		by, expired := ByAudits, true
+		if !h.After.IsExpiredEnd() {
+			past := e.recall(h)
+			judged.past = append(judged.past, past)
+			by, expired = e.expiry(h, past)
+			template.Settling = e.settling(h, past)
+		}
+		if expired {
+			out.excuse(by, newGap(template, h, e))
+			judged.excusedAfter.add(h.Before.end())
+			judged.someExcused = true
+			continue
+		}
+		unexcusedAfter = append(unexcusedAfter, h.Before.end())
+		for _, part := range unclaimed(h, e.tree) {
+			gap := newGap(template, part, e)
+			if gap.Settling > 0 {
+				out.Pending = append(out.Pending, gap)
+			} else {
+				out.report(gap)
+			}
+		}
+	}
+	for _, n := range unexcusedAfter {
+		delete(judged.excusedAfter, n)
+	}
+	return judged
+}
+
+func newGap(gap Gap, h Hole, e evidence) Gap {
+	gap.Hole, gap.Arrived = h, e.inventory.arrived(h.After)
+	gap.NeedsState = !date.Plausible(h.After.From) && e.watchedSince == 0
+	for _, s := range e.tree.Spans {
+		if s.start() == h.After.start() && s.Number != h.After.Number {
+			gap.OtherSeries = append(gap.OtherSeries, s.Number)
+		}
+	}
+	return gap
+}
+
+// unclaimed returns the parts of a hole that no failed piece claims. Those that one does
+// are in its finding already, unless that claim is anyone's: it takes a trusted distiller's signature.
+func unclaimed(h Hole, t *tree) (parts []Hole) {
+	end := h.After
+	claims := slices.DeleteFunc(slices.Clone(t.Failed), func(failed Span) bool {
+		otherBranch := t.clash != nil && failed.LastSeries != end.Parent && failed.Parent != h.Before.LastSeries
+		return failed.Since == 0 || otherBranch
+	})
+	for _, next := range append(claims, end) {
+		if next.First > end.First || next.End <= h.Before.End {
+			continue
+		}
+		h.After = next
+		if next.First > h.Before.End && (!h.Unsure || next.First == end.First) {
+			parts = append(parts, h)
+		}
+		h.Before, h.Unsure = next, false
+	}
+	return parts
+}
+
+// nextTips returns those that the next audit needs. An expired one is kept until an
+// excused hole follows it, which then stands for both.
+func nextTips(t *tree, gone []Tip, excusedAfter nodeSet, clock date.Clock) (tips []Tip) {
+	for _, s := range t.leaves {
+		if !s.IsExpiredEnd() {
+			tips = append(tips, Tip{Node: s.end(), Source: s.Source, Series: s.LastSeries, Records: s.total(), To: s.To, Object: s.LastObject})
+		}
+	}
+	for _, tip := range gone {
+		age, _ := clock.Age(tip.Gone)
+		if !excusedAfter[tip.Node] && (age < expiredEndLife || len(t.Spans) > 0) {
+			tips = append(tips, tip)
+		}
+	}
+	return tips
+}

@@ -1,0 +1,205 @@
+package judge
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/identity"
+)
+
+// Memory is the evidence that an auditor's state keeps. Only the retention removes any.
+// It names no archive, so an archive cannot escape it by claiming to be new.
+type Memory struct {
+	Chunks map[facts.Hash]SeenChunk `json:"chunks"`
+	Heads  map[string]Head          `json:"heads"` // by stream id
+	// Damage has the objects that no chain holds, and that had findings, by name.
+	Damage  map[string]SeenDamage       `json:"-"`
+	Streams map[StreamKey]*StreamMemory `json:"-"`
+
+	// When the audits that judged all streams ran: the first, the last, and the last before
+	// which a chunk can have come and expired unseen. That is the first, or one after a
+	// pause as long as the retention.
+	Began          int64 `json:"began,omitempty"`
+	Last           int64 `json:"last,omitempty"`
+	LastPauseEnded int64 `json:"woke,omitempty"`
+
+	// Of the chunks that have expired and were dropped: from when the retention of the youngest
+	// verified one ran, and by chain id the number after the last.
+	Forgotten int64             `json:"forgotten,omitempty"`
+	Expired   map[string]uint64 `json:"expired,omitempty"`
+
+	// Log is the witnessed log, as far as it was read.
+	Log *facts.Log `json:"ledger,omitempty"`
+}
+
+// NewMemory returns that of an auditor who has seen nothing.
+func NewMemory() *Memory {
+	return &Memory{
+		Chunks: map[facts.Hash]SeenChunk{}, Heads: map[string]Head{}, Damage: map[string]SeenDamage{},
+		Streams: map[StreamKey]*StreamMemory{}, Expired: map[string]uint64{},
+	}
+}
+
+// SeenChunk is a chunk that an audit saw in a chain.
+type SeenChunk struct {
+	Distiller string `json:"distiller"`
+	facts.Place
+	Object  string `json:"object"`
+	Records uint64 `json:"records,omitempty"`
+	date.Sighting
+	// Verified is set once an audit has read its records, and found them as listed.
+	Verified bool `json:"verified,omitempty"`
+}
+
+// SeenDamage is an object that no chain holds.
+type SeenDamage struct {
+	Seen  int64      `json:"seen"`
+	Chunk facts.Hash `json:"chunk,omitzero"`
+}
+
+// Head is the furthest that a stream was seen to reach.
+type Head struct {
+	Source string `json:"source"`
+	End    uint64 `json:"end"`
+	Time   int64  `json:"time"`
+	Object string `json:"object"`
+}
+
+// StreamMemory is what an audit hands to the next of one stream: where its branches
+// ended, and where they had holes.
+type StreamMemory struct {
+	Identity   string     `json:"identity"`
+	Credential Credential `json:"credential,omitzero"` // that names an enrolled one
+	Tips       []Tip      `json:"tips"`
+	Holes      []PastHole `json:"holes,omitempty"`
+}
+
+// Tip is an epoch that nothing followed.
+type Tip struct {
+	Node
+	Source  string     `json:"source"`
+	Series  facts.Hash `json:"series"`
+	Records uint64     `json:"records"` // of the stream, up to here
+	To      int64      `json:"to"`
+	Object  string     `json:"object"`
+	// Once it is gone: since when, and from when the retention of its chunk ran.
+	Gone     int64 `json:"gone,omitempty"`
+	Retained int64 `json:"dated,omitempty"`
+}
+
+// PastHole is the evidence on a hole that ended at a node.
+type PastHole struct {
+	Node
+	// Signed is a time by which all its epochs were signed, as audits have shown.
+	Signed int64 `json:"signed"`
+	// WasArchived is set if they were in the archive, as far as audits can tell. If they
+	// never came while audits watched, no device time excuses them.
+	WasArchived bool `json:"possible"`
+	// Noticed is when an audit first found the hole.
+	Noticed int64 `json:"noticed"`
+}
+
+// Credentials returns those that have named a stream, and still count.
+func (m *Memory) Credentials(trust *identity.Trust) map[identity.ID]Credential {
+	credentials := map[identity.ID]Credential{}
+	for key, stream := range m.Streams {
+		if !key.Evolving {
+			continue
+		}
+		_, counts := Keys{Trust: trust}.name(stream.Credential)
+		if counts {
+			credentials[identity.ID(stream.Credential.Root)] = stream.Credential
+		}
+	}
+	return credentials
+}
+
+// Update is what one audit adds to the memory, and takes from it.
+type Update struct {
+	clock   date.Clock
+	objects []Object
+	heads   map[string]Head
+
+	// Only if all streams were judged:
+	streams map[StreamKey]*StreamMemory
+	expired []facts.Hash // chunks that are gone, and old enough
+	log     *facts.Log
+}
+
+// AddEvidence adds what the audit saw. Others may have added to the memory meanwhile.
+func (u *Update) AddEvidence(m *Memory) {
+	for i := range u.objects {
+		o := &u.objects[i]
+		damage, wasDamaged := m.Damage[o.Name]
+		switch {
+		case o.inChain():
+			m.Chunks[o.Chunk] = seenAgain(m.Chunks[o.Chunk], o)
+			if wasDamaged && restores(o, damage) {
+				delete(m.Damage, o.Name)
+			}
+		case len(o.Tampered)+len(o.Unsigned) > 0:
+			m.Damage[o.Name] = SeenDamage{Seen: cmp.Or(damage.Seen, u.clock.Now.UnixNano()), Chunk: o.Chunk}
+		}
+	}
+	for id, head := range u.heads {
+		if head.End > m.Heads[id].End {
+			m.Heads[id] = head
+		}
+	}
+	if u.log != nil {
+		m.Log = laterLog(m.Log, u.log)
+	}
+}
+
+func seenAgain(earlier SeenChunk, o *Object) SeenChunk {
+	return SeenChunk{
+		Distiller: o.Distiller, Place: o.Place, Object: o.Name, Records: o.Records,
+		Sighting: cmp.Or(earlier.Sighting, o.Arrival.Sighting), Verified: earlier.Verified || o.verified(),
+	}
+}
+
+// laterLog keeps what another audit has stored meanwhile, if that read a larger log.
+func laterLog(stored, read *facts.Log) *facts.Log {
+	if stored == nil || stored.Policy != read.Policy || stored.Size <= read.Size {
+		return read
+	}
+	if slices.ContainsFunc(read.Abandoned, func(t facts.Tree) bool { return t.Size == stored.Size }) {
+		return read
+	}
+	return stored
+}
+
+// Conclude is for an audit that has judged all streams, after AddEvidence. It notes
+// where they stand, and drops what has expired and is gone.
+func (u *Update) Conclude(m *Memory) {
+	now := u.clock.Now.UnixNano()
+	m.LastPauseEnded = lastPauseEnded(m, u.clock)
+	m.Began, m.Last, m.Streams = cmp.Or(m.Began, now), now, u.streams
+	for _, id := range u.expired {
+		c, kept := m.Chunks[id]
+		if !kept {
+			continue
+		}
+		delete(m.Chunks, id)
+		m.Expired[c.Chain] = max(m.Expired[c.Chain], c.Number+1)
+		if c.Verified {
+			m.Forgotten = max(m.Forgotten, c.Retained)
+		}
+	}
+	present := map[string]bool{}
+	for i := range u.objects {
+		present[u.objects[i].Name] = true
+	}
+	maps.DeleteFunc(m.Heads, func(_ string, h Head) bool { return !present[h.Object] && u.clock.Expired(h.Time) })
+	maps.DeleteFunc(m.Damage, func(name string, d SeenDamage) bool { return !present[name] && u.clock.Expired(d.Seen) })
+}
+
+func lastPauseEnded(m *Memory, clock date.Clock) int64 {
+	if m.Last == 0 || clock.Expired(m.Last) {
+		return clock.Now.UnixNano()
+	}
+	return m.LastPauseEnded
+}

@@ -1,0 +1,193 @@
+package judge
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/facts"
+)
+
+// Overlap is epochs of a stream that the archive holds more than once. Mostly
+// they are the same frames, archived by two replicas. Otherwise they are a fork.
+type Overlap struct {
+	Reach
+	// Objects are those whose pieces it was settled from.
+	Objects []string
+	// The ends of spans that meet another span in its middle:
+	Held      []Node // starts whose epoch before is there
+	Continued []Node // ends that a trusted epoch follows
+	Vouched   []Node // ends under a retired key that are shown to predate that
+	// Clash is the first two pieces that differ, and Forks where branches begin.
+	Clash *Branching
+	Forks []Branching
+
+	// copies are the pieces with records that an earlier copy counts for. Their counts are of those.
+	copies []Span
+}
+
+// Overlaps are those of each stream, in order.
+type Overlaps map[StreamKey][]Overlap
+
+// Reach is the epochs of an overlap.
+type Reach struct {
+	First, End uint64
+	// Volume is how many epochs the spans have in it and next to it, all told.
+	Volume uint64
+}
+
+// share counts the epoch on each side too, as spans may meet there.
+func (r Reach) share(s Span) uint64 {
+	first := max(max(r.First, 1)-1, s.First)
+	return max(min(r.End+1, s.End), first) - first
+}
+
+func (r Reach) touches(n Node) bool { return r.First <= n.Epochs && n.Epochs <= r.End }
+
+func reaches(spans []Span) (list []Reach) {
+	furthest := uint64(0)
+	for _, span := range spans {
+		end, last := min(furthest, span.End), len(list)-1
+		switch {
+		case span.First >= furthest:
+		case last >= 0 && span.First <= list[last].End:
+			list[last].End = max(list[last].End, end)
+		default:
+			list = append(list, Reach{First: span.First, End: end})
+		}
+		furthest = max(furthest, span.End)
+	}
+	for i := range list {
+		for _, span := range spans {
+			list[i].Volume += list[i].share(span)
+		}
+	}
+	return list
+}
+
+// Umbrella names one of an object's.
+type Umbrella struct {
+	Object string
+	Index  int
+}
+
+// Links has the link of each epoch of some umbrellas. It has nil for one that does not verify.
+type Links map[Umbrella][]facts.Hash
+
+// candidate is a piece in an overlap. Rank orders the copies of a record: the first counts.
+type candidate struct {
+	Piece
+	rank int
+}
+
+// comparison compares pieces, and notes the umbrellas whose inner links it lacked.
+type comparison struct {
+	links  Links
+	lacked []Umbrella
+}
+
+// has reports whether a piece has an epoch of a series with that link. Where the link
+// cannot be read, the series decides, and the damage is a finding of its own.
+func (c *comparison) has(p *candidate, n Node, series facts.Hash) bool {
+	switch {
+	case n.Epochs <= p.First || n.Epochs > p.End:
+		return false
+	case n.Epochs == p.End:
+		return p.Last == n.Link
+	case p.Series != series:
+		return false
+	}
+	umbrella := Umbrella{p.FirstObject, p.Index}
+	links, asked := c.links[umbrella]
+	if !asked {
+		c.lacked = append(c.lacked, umbrella)
+	}
+	return links == nil || links[n.Epochs-1-p.First] == n.Link
+}
+
+// agree compares two overlapping pieces at the last epoch that both hold. Its link covers all before it.
+func (c *comparison) agree(a, b *candidate) bool {
+	if a.End > b.End {
+		a, b = b, a
+	}
+	return a.Series == b.Series && c.has(b, a.end(), a.Series)
+}
+
+// settle finds where the spans of an overlap meet and part.
+func (c *comparison) settle(reach Reach, spans []Span, pieces []candidate) Overlap {
+	o := Overlap{Reach: reach}
+	slices.SortFunc(pieces, func(a, b candidate) int {
+		return cmp.Or(cmp.Compare(a.First, b.First), cmp.Compare(a.FirstObject, b.FirstObject), a.Index-b.Index)
+	})
+	// repeated[i] is the ranges of piece i's records that an earlier copy holds.
+	repeated := make([][]facts.Range, len(pieces))
+	var clashes [][2]Span
+	for i := range pieces {
+		a := &pieces[i]
+		o.Objects = append(o.Objects, a.FirstObject)
+		for j := i + 1; j < len(pieces) && pieces[j].First < a.End; j++ {
+			b := &pieces[j]
+			switch {
+			case b.First < reach.First || b.First >= reach.End: // they meet in another overlap
+			case !c.agree(a, b):
+				clashes = append(clashes, [2]Span{a.Span, b.Span})
+			case b.countsBefore(a):
+				repeated[i] = append(repeated[i], facts.Range{First: b.Before, End: b.total()})
+			default:
+				repeated[j] = append(repeated[j], facts.Range{First: a.Before, End: a.total()})
+			}
+		}
+	}
+	for i, p := range pieces {
+		if p.count.Verified > 0 && repeated[i] != nil {
+			o.copies = append(o.copies, p.only(repeated[i]))
+		}
+	}
+	slices.Sort(o.Objects)
+	o.Objects = slices.Compact(o.Objects)
+	o.Clash, o.Forks = findForks(reach, pieces, clashes)
+	for _, span := range spans {
+		if reach.touches(span.start()) || reach.touches(span.end()) {
+			c.findJoints(&o, span, pieces)
+		}
+	}
+	return o
+}
+
+// countsBefore puts a copy under a retired key last, as it may not count at all.
+func (p *candidate) countsBefore(other *candidate) bool {
+	return cmp.Or(cmp.Compare(p.Retired, other.Retired), p.rank-other.rank) < 0
+}
+
+// only returns the piece with the count of its records in those ranges.
+func (p candidate) only(records []facts.Range) Span {
+	n := covered(p.Before, p.total(), records)
+	p.count = Count{Verified: n, Asked: n}
+	for _, unasked := range p.unasked {
+		p.count.Asked -= covered(p.Before+unasked.First, p.Before+unasked.End, records)
+	}
+	return p.Span
+}
+
+// findJoints looks at both ends of a span.
+func (c *comparison) findJoints(o *Overlap, span Span, pieces []candidate) {
+	for i := range pieces {
+		p := &pieces[i]
+		if c.has(p, span.start(), span.Parent) {
+			o.Held = withNode(o.Held, span.start())
+		}
+		hasEnd, follows := c.has(p, span.end(), span.LastSeries), p.start() == span.end()
+		if p.Retired == 0 && (follows || hasEnd && p.End > span.End) {
+			o.Continued = withNode(o.Continued, span.end())
+		}
+		if (follows || hasEnd) && p.vouchesFor(span) {
+			o.Vouched = withNode(o.Vouched, span.end())
+		}
+	}
+}
+
+func withNode(nodes []Node, n Node) []Node {
+	if slices.Contains(nodes, n) {
+		return nodes
+	}
+	return append(nodes, n)
+}

@@ -1,0 +1,109 @@
+package judge
+
+import (
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/identity"
+)
+
+// JudgedStream is what the archive holds of one stream.
+type JudgedStream struct {
+	Key  StreamKey
+	Name StreamName
+	// Credential is the one that names an enrolled stream.
+	Credential Credential
+	// Counted is the spans whose records count. Refused is those of a retired key that do not.
+	Counted, Refused, Failed []Span
+	// Live is the last spans of the branches that may go on.
+	Live []Span
+	// Findings are those that concern it alone.
+	Findings
+
+	count Count
+	// unvouched is the refused spans that no retention excuses.
+	unvouched []Span
+	next      *StreamMemory // nil if there is nothing to remember
+}
+
+// streamCase is what one stream is judged from.
+type streamCase struct {
+	key        StreamKey
+	identity   string
+	credential Credential
+	namesake   string // another name under which its id is known
+	stream     *Stream
+	overlaps   []Overlap
+	earlier    *StreamMemory
+}
+
+// judgeStream is given evidence that lacks the stream's own part.
+func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
+	gone := goneTips(c.stream, c.earlier, e.inventory, e.Now)
+	t := newTree(c.stream, c.overlaps, expiredEnds(gone, e.Clock))
+	e.tree, e.earlier = t, c.earlier
+	name := StreamName{Identity: c.identity, ID: c.key.ID.String(), Forked: t.clash != nil}
+	s := JudgedStream{Key: c.key, Name: name, Credential: c.credential, Counted: t.counted, Refused: t.refused, Failed: t.Failed, Live: t.liveEnds()}
+
+	gap := Gap{Stream: name, Namesake: c.namesake}
+	holes := judgeHoles(gap, e, &s.Findings)
+	revokedFrom, _ := trust.RevokedFrom(identity.ID(c.credential.Root))
+	if c.key.Evolving && revokedFrom > 0 {
+		holes.past = append(holes.past, judgeRevocation(gap, revokedFrom, e, &s.Findings)...)
+	}
+	for _, span := range t.skips() { // no honest signer skips a series without saying so
+		s.report(SkippedSeries{Stream: name, Span: span, Arrived: e.inventory.arrived(span)})
+	}
+	judgeForks(name, t, e, holes.someExcused, &s.Findings)
+	judgeSilence(&s, e)
+	judgeRetired(&s, e.Clock)
+	s.count = countRecords(t, c.overlaps)
+
+	tips := nextTips(t, gone, holes.excusedAfter, e.Clock)
+	if len(tips)+len(holes.past) > 0 {
+		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past}
+	}
+	return s
+}
+
+func countRecords(t *tree, overlaps []Overlap) (count Count) {
+	for _, span := range t.counted {
+		count = count.plus(span.count)
+	}
+	for _, o := range overlaps {
+		for _, repeated := range o.copies {
+			if !t.refuses(repeated) {
+				count = count.minus(repeated.count)
+			}
+		}
+	}
+	return count
+}
+
+func judgeSilence(s *JudgedStream, e evidence) {
+	for _, end := range s.Live {
+		// One that went on under a retired key is in that key's finding.
+		wentOn := slices.ContainsFunc(s.Refused, func(r Span) bool { return r.meets(end.End, end.End+1) })
+		if end.Closing || end.Revoked || wentOn || !e.silent(end) {
+			continue
+		}
+		f := Silence{Stream: s.Name, End: end, Lags: !e.quiet(end), OneOfSeveral: len(e.tree.ends) > 1}
+		if e.endIsOld(end) {
+			s.excuse(EndedLongAgo, f)
+		} else {
+			s.report(f)
+		}
+	}
+}
+
+// judgeRetired sorts the refused spans. What followed a late frame may have expired
+// first, so one that claims to be that old is left out without an alarm.
+func judgeRetired(s *JudgedStream, clock date.Clock) {
+	for _, span := range s.Refused {
+		if span.To < span.Retired && clock.Expired(clock.Believed(span.To, span.Heard)) {
+			s.excuse(ClaimsToBeOld, LateRecords{Stream: s.Name, Span: span})
+		} else {
+			s.unvouched = append(s.unvouched, span)
+		}
+	}
+}

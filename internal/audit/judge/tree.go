@@ -1,0 +1,235 @@
+package judge
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+)
+
+// tree is a stream's spans as their links join them. It judges nothing.
+type tree struct {
+	*Stream
+	// counted is the spans of trusted keys, and those of retired keys that are
+	// shown to predate the retirement. refused is the others.
+	counted, refused []Span
+	// holes lie before the spans whose epoch before is not there.
+	holes []Hole
+	// ends are the last spans of the branches. leaves are those, and the spans before holes.
+	ends, leaves []Span
+	// forks are the branchings that are there to see. clash is set if any two
+	// epochs of one number differ, even where they parted in a hole.
+	forks []Branching
+	clash *Branching
+}
+
+// Hole is the missing epochs between two spans of a branch.
+type Hole struct {
+	// Before is zero at a stream's start, and where the hole's start is unknown.
+	Before, After Span
+	// Unsure is set in the second case: other branches have epochs of those numbers.
+	Unsure bool
+}
+
+// AtStart reports whether nothing of the stream is there before the hole.
+func (h Hole) AtStart() bool { return h.Before.End == 0 && !h.Unsure }
+
+// Records returns how many log records are known to be missing.
+func (h Hole) Records() uint64 {
+	if h.Unsure {
+		return 0
+	}
+	return h.After.Before - min(h.After.Before, h.Before.total())
+}
+
+type nodeSet map[Node]bool
+
+func (set nodeSet) add(nodes ...Node) {
+	for _, n := range nodes {
+		set[n] = true
+	}
+}
+
+// newTree also takes the ends of branches that have expired.
+func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
+	t := &tree{Stream: s}
+	held, continued, vouched := nodeSet{}, nodeSet{}, nodeSet{}
+	for _, o := range overlaps {
+		held.add(o.Held...)
+		continued.add(o.Continued...)
+		vouched.add(o.Vouched...)
+	}
+	t.sortOutRetired(vouched)
+	t.addForks(overlaps)
+	for _, span := range slices.Concat(s.Spans, expiredEnds) {
+		held.add(span.end())
+	}
+	reach := uint64(0)
+	for _, span := range t.counted {
+		continued.add(span.start())
+		reach = max(reach, span.End)
+	}
+	roots := slices.Clone(expiredEnds)
+	for _, span := range s.Spans {
+		// What a retired key signed is judged only where a trusted epoch may rest on it.
+		if span.First > 0 && !held[span.start()] && span.End <= reach {
+			roots = append(roots, span)
+		}
+	}
+	for _, span := range slices.Concat(t.counted, t.refused, expiredEnds) {
+		if !continued[span.end()] {
+			t.leaves = append(t.leaves, span)
+		}
+	}
+	t.leaves = earliestCopies(t.leaves, Span.end, func(s Span) int64 { return s.Heard })
+	t.findHoles(earliestCopies(roots, Span.start, func(s Span) int64 { return s.Opened }))
+	return t
+}
+
+// earliestCopies keeps of the spans with one node the one that was archived first.
+func earliestCopies(spans []Span, node func(Span) Node, archived func(Span) int64) []Span {
+	slices.SortStableFunc(spans, func(a, b Span) int {
+		x, y := node(a), node(b)
+		return cmp.Or(cmp.Compare(x.Epochs, y.Epochs), slices.Compare(x.Link[:], y.Link[:]), cmp.Compare(archived(a), archived(b)), cmp.Compare(a.Number, b.Number))
+	})
+	return slices.CompactFunc(spans, func(a, b Span) bool { return node(a) == node(b) })
+}
+
+// vouchesFor reports whether s, which holds or follows the end of a retired key's
+// span, shows that the span is older than the retirement. A link covers all before
+// it, so it does if it is older itself: by the closing time of its chunk, or by the
+// word of its own key, which is still trusted.
+func (s Span) vouchesFor(retired Span) bool {
+	archivedInTime := 0 < s.Since && s.Since < retired.Retired
+	signedInTime := date.Plausible(s.From) && s.From < retired.Retired
+	return s.Retired == 0 && (archivedInTime || signedInTime)
+}
+
+func (t *tree) sortOutRetired(vouched nodeSet) {
+	for _, span := range slices.Backward(t.Spans) {
+		vouches := func(next Span) bool {
+			return next.start() == span.end() && (next.Retired != 0 || next.vouchesFor(span))
+		}
+		if span.Retired == 0 || vouched[span.end()] || slices.ContainsFunc(t.counted, vouches) {
+			t.counted = append(t.counted, span)
+		} else {
+			t.refused = append(t.refused, span)
+		}
+	}
+	slices.Reverse(t.counted)
+	slices.Reverse(t.refused)
+}
+
+// refuses reports whether a span is of a retired key, and does not count.
+func (t *tree) refuses(s Span) bool { return Refuses(t.refused, s) }
+
+// Refuses reports whether a span is of a retired key, and lies in one of the refused spans of its stream.
+func Refuses(refused []Span, s Span) bool {
+	return s.Retired != 0 && slices.ContainsFunc(refused, func(r Span) bool { return r.meets(s.First, s.End) })
+}
+
+// addForks leaves out those of which one side does not count.
+func (t *tree) addForks(overlaps []Overlap) {
+	counts := func(b Branching) bool { return !t.refuses(b.Branch) && !t.refuses(b.Other) }
+	for _, o := range overlaps {
+		for _, fork := range o.Forks {
+			if counts(fork) {
+				t.forks = append(t.forks, fork)
+			}
+		}
+		if t.clash == nil && o.Clash != nil && counts(*o.Clash) {
+			t.clash = o.Clash
+		}
+	}
+}
+
+func (t *tree) findHoles(roots []Span) {
+	beforeHoles := nodeSet{}
+	for _, after := range roots {
+		t.noteHiddenFork(after)
+		h := Hole{After: after}
+		for _, leaf := range t.leaves { // the furthest comes last, and one of the parent series wins
+			hasParent := h.Before.End > 0 && h.Before.LastSeries == after.Parent
+			if t.mayPrecede(leaf, after) && (leaf.LastSeries == after.Parent || !hasParent) {
+				h.Before = leaf
+			}
+		}
+		h.Unsure = h.Before.End == 0 && slices.ContainsFunc(t.Spans, func(s Span) bool { return s.First < after.First })
+		t.holes = append(t.holes, h)
+		beforeHoles.add(h.Before.end())
+	}
+	for _, leaf := range t.leaves {
+		if !beforeHoles[leaf.end()] && !leaf.IsExpiredEnd() && !slices.Contains(t.refused, leaf) {
+			t.ends = append(t.ends, leaf)
+		}
+	}
+}
+
+// noteHiddenFork looks for a branch that ends where a span begins, and with another link.
+func (t *tree) noteHiddenFork(after Span) {
+	for _, leaf := range t.leaves {
+		differs := leaf.End == after.First && leaf.Last != after.Enter
+		if t.clash == nil && differs && leaf.Retired == 0 && !leaf.IsExpiredEnd() && !after.IsExpiredEnd() {
+			t.clash = &Branching{Branch: after, Other: leaf, End: after.First + 1, Where: BeforeSpan}
+		}
+	}
+}
+
+// mayPrecede reports whether a leaf can lie before a span on one branch. Clocks
+// can step, so their order counts only where the stream is known to have forked.
+func (t *tree) mayPrecede(leaf, after Span) bool {
+	laterByBothClocks := leaf.To > after.From && leaf.Heard > after.Opened && after.Opened > 0
+	switch {
+	case leaf.End >= after.First:
+		return false
+	case leaf.LastSeries == after.Parent:
+		return true
+	case laterByBothClocks:
+		return false
+	case after.FollowsLoss():
+		return t.clash == nil || leaf.To <= after.From
+	case leaf.End > after.ParentFirst: // it has an epoch of another series in that one's place
+		return false
+	}
+	return t.clash == nil || leaf.total() <= after.Before && leaf.To <= after.Previous
+}
+
+// skips returns the spans that an evolving key signed in place of earlier series.
+func (t *tree) skips() (skips []Span) {
+	for _, s := range t.counted {
+		skipsAll := s.First == 0 && s.Number > 0
+		skipsSome := slices.ContainsFunc(t.Spans, func(before Span) bool { return before.end() == s.start() && s.skipsSeries(before) })
+		if skipsAll || skipsSome {
+			skips = append(skips, s)
+		}
+	}
+	return skips
+}
+
+// supersedes reports whether a branch began only after another had signed its last.
+func supersedes(branch, end Span) bool {
+	sideBySide := branch.beginsSeries() && branch.First < end.End && end.LastSeries != branch.Series
+	return sideBySide && date.Plausible(end.To) && end.To <= branch.From
+}
+
+// liveEnds returns the ends of the branches, but for those that had ended before
+// another began: that is part of the fork. The one heard last is always live.
+func (t *tree) liveEnds() (live []Span) {
+	var branches []Span
+	for _, f := range t.forks {
+		branches = append(branches, f.Branch)
+	}
+	for _, h := range t.holes {
+		if h.Before.End == 0 { // its fork may have expired
+			branches = append(branches, h.After)
+		}
+	}
+	for _, end := range t.ends {
+		superseded := slices.ContainsFunc(branches, func(branch Span) bool { return supersedes(branch, end) })
+		outlived := slices.ContainsFunc(t.ends, func(other Span) bool { return other != end && (other.Heard >= end.Heard || other.To > end.To) })
+		if !superseded || !outlived {
+			live = append(live, end)
+		}
+	}
+	return live
+}

@@ -1,0 +1,251 @@
+package read
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/format/chunk"
+	"github.com/poslo-log/poslo/internal/format/event"
+	"github.com/poslo-log/poslo/internal/format/wire"
+)
+
+// Effort is what is done with one umbrella.
+type Effort uint8
+
+// The efforts.
+const (
+	Skip  Effort = iota
+	Check        // its records are verified
+	Count        // and counted
+)
+
+// Selection says how much of a chunk's records to read.
+type Selection struct {
+	Mode core.Mode
+	// Umbrellas has the effort for each. If it is nil, that is Count for all.
+	Umbrellas []Effort
+	// Asked reports whether a record's own time is asked for. Those times are one
+	// unbroken stretch. If it is nil, all are.
+	Asked func(nanos int64) bool
+}
+
+func (s Selection) effort(run facts.Run, umbrella int) Effort {
+	switch {
+	case s.Mode == core.ModeInvalid && !run.Refused:
+		return Skip
+	case s.Umbrellas == nil:
+		return Count
+	}
+	return s.Umbrellas[run.Umbrellas[umbrella].Index]
+}
+
+// Records checks the selected umbrellas, and sets the chunk's Checks and Counted.
+func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
+	c.Checks, c.Counted = facts.Checks{}, facts.Counted{}
+	if !slices.Contains(s.Umbrellas, Skip) {
+		c.Checks.Mode = s.Mode
+	}
+	if c.Manifest == nil {
+		return nil
+	}
+	var runs []*runCheck
+	magic := make([]byte, wire.MagicSize)
+	err := r.engine.Run(func(engine core.Engine) (failed int, err error) {
+		c.advance(-c.Reported()) // a second try starts over
+		tasks := []task{{chunk.Section{Size: wire.MagicSize}, func(from io.Reader, _ *[]byte) error {
+			_, err := io.ReadFull(from, magic)
+			return err
+		}}}
+		runs = nil
+		for i := range c.Runs {
+			run := newRunCheck(c, i, s)
+			runs = append(runs, run)
+			tasks = append(tasks, run.tasks(r.checker, engine)...)
+		}
+		if err := r.runTasks(ctx, c, tasks); err != nil {
+			return 0, err
+		}
+		for _, run := range runs {
+			run.conclude()
+			failed += len(run.faults)
+		}
+		return failed, nil
+	})
+	if err != nil {
+		return err
+	}
+	c.Checks.WrongMagic = !bytes.Equal(magic, wire.Chunk.MagicOf(c.version))
+	c.Counted.All = s.Umbrellas == nil && s.Asked == nil && s.Mode != core.ModeInvalid
+	if !c.Counted.All {
+		c.Counted.Some = map[int][]facts.Range{}
+	}
+	for _, run := range runs {
+		c.Checks.Faults = append(c.Checks.Faults, run.faults...)
+		c.Checks.Failed = append(c.Checks.Failed, run.failed...)
+		for i, u := range run.umbrellas {
+			if u.effort == Count && !c.Counted.All {
+				c.Counted.Some[run.first+i] = u.unasked
+			}
+		}
+	}
+	return nil
+}
+
+// runCheck checks the umbrellas of one run.
+type runCheck struct {
+	listed    *chunk.Run
+	verifier  *core.Verifier // nil if the certificate is forged; then only the bytes are compared
+	first     int            // the index of its first umbrella among the chunk's
+	asked     func(int64) bool
+	umbrellas []umbrellaCheck
+	// Which tags the mode checks:
+	byUmbrella, byRun bool
+
+	faults []facts.Fault
+	failed []int
+}
+
+type umbrellaCheck struct {
+	chunk.Hashed
+	effort  Effort
+	fault   error
+	records uint64 // that were walked
+	unasked []facts.Range
+}
+
+func newRunCheck(c *Chunk, index int, s Selection) *runCheck {
+	run := c.Runs[index]
+	check := &runCheck{listed: &c.Manifest.Runs[index], verifier: c.Verifiers[index], first: run.Umbrellas[0].Index, asked: s.Asked}
+	check.umbrellas = make([]umbrellaCheck, len(run.Umbrellas))
+	partial := false
+	for i := range check.umbrellas {
+		check.umbrellas[i].effort = s.effort(run, i)
+		partial = partial || check.umbrellas[i].effort == Skip
+	}
+	// A run of one umbrella has one tag, and so has in effect one whose tag is their sum.
+	hasOwnTag := len(run.Umbrellas) > 1 && !partial
+	check.byUmbrella = s.Mode != core.ModeValid || !hasOwnTag
+	check.byRun = hasOwnTag && s.Mode != core.ModeUmbrella && (s.Mode != core.ModeAll || !check.listed.Implied())
+	return check
+}
+
+func (c *runCheck) tasks(checker *chunk.Checker, engine core.Engine) (tasks []task) {
+	for i := range c.umbrellas {
+		listed, u := &c.listed.Umbrellas[i], &c.umbrellas[i]
+		if u.effort == Skip {
+			continue
+		}
+		var visit func(*core.Batch)
+		if c.asked != nil && !(c.asked(listed.Summary.Oldest) && c.asked(listed.Summary.Newest)) {
+			visit = func(b *core.Batch) { u.noteUnasked(b, c.asked) }
+		}
+		tasks = append(tasks, task{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
+			u.Hashed, err = checker.HashEach(engine, c.verifier, listed, from, buf, visit)
+			if err != nil || c.verifier == nil {
+				return err
+			}
+			u.fault = u.Damage
+			if c.byUmbrella {
+				_, u.fault = u.Verify(c.verifier, listed)
+			}
+			if !c.byRun {
+				u.Bodies = nil
+			}
+			return nil
+		}})
+	}
+	return tasks
+}
+
+func (u *umbrellaCheck) noteUnasked(b *core.Batch, asked func(int64) bool) {
+	for i := range b.Len() {
+		for j := range b.Count(i) {
+			kind, at := event.Peek(b.Record(i, j))
+			if kind != event.Log {
+				continue
+			}
+			last := len(u.unasked) - 1
+			switch {
+			case asked(at):
+			case last >= 0 && u.unasked[last].End == u.records:
+				u.unasked[last].End++
+			default:
+				u.unasked = append(u.unasked, facts.Range{First: u.records, End: u.records + 1})
+			}
+			u.records++
+		}
+	}
+}
+
+// conclude sets the faults, and which umbrellas do not count.
+func (c *runCheck) conclude() {
+	// Where an umbrella has failed, its run can only fail too.
+	sound := !slices.ContainsFunc(c.umbrellas, func(u umbrellaCheck) bool { return u.fault != nil })
+	counts := c.verifier != nil && (sound || c.byUmbrella)
+	if counts && sound && c.byRun {
+		if err := c.verifyRun(); err != nil {
+			altered := slices.ContainsFunc(c.umbrellas, func(u umbrellaCheck) bool { return u.Altered })
+			c.faults = append(c.faults, facts.Fault{From: c.first, To: c.first + len(c.umbrellas), Cause: err.Error(), Altered: altered})
+			counts = c.byUmbrella
+		}
+	}
+	for i, u := range c.umbrellas {
+		if u.effort == Skip {
+			continue
+		}
+		inRunsFault := !counts && c.verifier != nil
+		if u.fault != nil || u.Altered && !inRunsFault {
+			c.faults = append(c.faults, facts.Fault{From: c.first + i, To: c.first + i + 1, Cause: cause(u.fault), Altered: u.Altered})
+		}
+		if u.fault != nil || !counts {
+			c.failed = append(c.failed, c.first+i)
+		}
+	}
+}
+
+// verifyRun checks the run's tag, and the manifest against the links that it gives.
+func (c *runCheck) verifyRun() error {
+	var bodies []core.Hash
+	for _, u := range c.umbrellas {
+		bodies = append(bodies, u.Bodies...)
+	}
+	links, err := c.verifier.Check(c.listed.Tag, bodies)
+	if err != nil {
+		return err
+	}
+	enter := c.listed.Tag.Enter()
+	for i, u := range c.umbrellas {
+		listed, epochs := &c.listed.Umbrellas[i], len(u.Bodies)
+		if listed.Tag.Enter() != enter {
+			return errors.New("an umbrella enters with a link that is not the run's")
+		}
+		if err := u.Matches(listed, links[:epochs]); err != nil {
+			return err
+		}
+		enter, links = links[epochs-1], links[epochs:]
+	}
+	return nil
+}
+
+// Links returns the link of each epoch of an umbrella, or nil if it does not verify.
+func (r *Reader) Links(ctx context.Context, c *Chunk, umbrella int) (links []facts.Hash, err error) {
+	at := slices.IndexFunc(c.Runs, func(run facts.Run) bool { return umbrella < run.Umbrellas[0].Index+len(run.Umbrellas) })
+	listed, verifier := &c.Manifest.Runs[at].Umbrellas[umbrella-c.Runs[at].Umbrellas[0].Index], c.Verifiers[at]
+	err = r.runTasks(ctx, c, []task{{listed.Section, func(from io.Reader, buf *[]byte) error {
+		hashed, err := r.checker.Hash(core.Fastest(), verifier, listed, from, buf)
+		if err != nil {
+			return err
+		}
+		verified, fault := hashed.Verify(verifier, listed)
+		for i := 0; i < len(verified) && fault == nil; i++ {
+			links = append(links, facts.Hash(verified[i]))
+		}
+		return nil
+	}}})
+	return links, err
+}

@@ -1,0 +1,59 @@
+package view
+
+import "slices"
+
+// Acceptances are the findings that an operator lives with.
+type Acceptances struct {
+	// Accept has the reasons, by id.
+	Accept map[string]string
+	// Pins has, for an id that fits more than one damage, the exact id of the first that it accepted.
+	Pins map[string]string
+}
+
+// acceptance says which ids accept a finding. Unless it is unacceptable or loose, its own does.
+type acceptance struct {
+	unacceptable bool
+	// aliases are other ids of the very same damage.
+	aliases []string
+	// loose are ids that later damage can have too. Once one is pinned, it accepts only exactID.
+	// If they are outdated, no audit gives them out any more.
+	loose    []string
+	exactID  string
+	outdated bool
+	// parts are the findings that it sums up, each as its ids. All of them together accept it.
+	parts [][]string
+}
+
+// reasonFor returns why a finding is accepted, or nothing. If a loose id accepts it, it returns that too.
+func (a Acceptances) reasonFor(f Finding) (reason, looseID string) {
+	if f.unacceptable {
+		return "", ""
+	}
+	reason = a.firstReason(f.aliases)
+	if !slices.Contains(f.loose, f.ID) {
+		reason = a.firstReason(append([]string{f.ID}, f.aliases...))
+	}
+	if reason != "" {
+		return reason, ""
+	}
+	for _, id := range f.loose {
+		pin, pinned := a.Pins[id]
+		if a.Accept[id] != "" && (!pinned || pin == f.exactID) {
+			return a.Accept[id], id
+		}
+	}
+	someUnaccepted := slices.ContainsFunc(f.parts, func(ids []string) bool { return a.firstReason(ids) == "" })
+	if len(f.parts) == 0 || someUnaccepted {
+		return "", ""
+	}
+	return a.firstReason(f.parts[0]), ""
+}
+
+func (a Acceptances) firstReason(ids []string) string {
+	for _, id := range ids {
+		if a.Accept[id] != "" {
+			return a.Accept[id]
+		}
+	}
+	return ""
+}
