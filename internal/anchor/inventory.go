@@ -10,9 +10,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/ledger/tilestore"
+	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/format/anchors"
-	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -68,29 +69,29 @@ type archive struct {
 
 // readEntry returns nil for an object that is no chunk of a trusted distiller, retired or not. The audit judges that.
 func (a *archive) readEntry(ctx context.Context, obj store.Object) (*anchors.Chunk, error) {
-	c, err := chunk.Open(store.ReaderAt(ctx, store.WithTail(a.store, tailSize), obj), obj.Size)
+	c, err := read.Manifest(ctx, store.WithTail(a.store, tailSize), obj)
 	if errors.Is(err, store.ErrChanged) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reading %s: %w", obj.Name, err)
 	}
-	cause := c.Damage
-	if cause == nil {
-		_, cause = a.trust.Distiller(c.Distiller, time.Time{})
+	_, cause := a.trust.Distiller(c.Distiller, time.Time{})
+	if c.Damage != "" {
+		cause = errors.New(c.Damage)
 	}
 	if cause != nil {
 		a.log.Warn("leaving an object out of the log", "object", obj.Name, "cause", cause)
 		return nil, nil
 	}
-	return &anchors.Chunk{ID: c.ID, Slot: c.Manifest.Slot, Closed: c.Manifest.Closed}, nil
+	return &anchors.Chunk{ID: core.Hash(c.ID), Slot: c.Manifest.Slot, Closed: c.Manifest.Closed}, nil
 }
 
 // read adds objects to entries. After an error, it has added those that it could read until then.
 func (a *archive) read(ctx context.Context, objects []store.Object) error {
 	found, done := make([]*anchors.Chunk, len(objects)), make([]bool, len(objects))
 	err := tilestore.Each(len(objects), func(i int) (err error) {
-		if _, read := a.entries[objects[i]]; read {
+		if _, known := a.entries[objects[i]]; known {
 			return nil
 		}
 		found[i], err = a.readEntry(ctx, objects[i])

@@ -54,7 +54,7 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 			return err
 		}
 	}
-	e, err := examine(ctx, o, saved, nil)
+	e, err := examine(ctx, o, saved, nil, !o.NewOnly)
 	if err != nil {
 		return err
 	}

@@ -48,34 +48,34 @@ type Collector interface {
 // Examine takes the four steps as an audit with no state does.
 func Examine(ctx context.Context, o Options, c Collector) (*Examination, error) {
 	o.Now = cmp.Or(o.Now, time.Now())
-	return examine(ctx, o, state.New(), c)
+	return examine(ctx, o, state.New(), c, true)
 }
 
-func examine(ctx context.Context, o Options, saved *state.State, collector Collector) (*Examination, error) {
-	e, memory := &Examination{}, saved.Memory
-	if o.Policy != nil {
-		// It comes before the listing, so all that it names existed by then.
-		log, err := ledger.Read(ctx, ledger.Request{Shelf: o.Anchors, Policy: o.Policy, Earlier: memory.Log, Whole: !o.NewOnly, Now: o.Now})
-		if err != nil {
-			e.Errors = append(e.Errors, fmt.Errorf("reading the witnessed log: %w", err))
-		}
-		e.log = log
-	}
-	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || e.log != nil && e.log.Size > 0
+// examine reads only what the state lacks of the witnessed log, unless it is told to read the whole.
+func examine(ctx context.Context, o Options, saved *state.State, collector Collector, wholeLog bool) (*Examination, error) {
+	memory := saved.Memory
+	// The log comes before the listing, so all that it names existed by then.
+	log, logErr := readLog(ctx, o, memory.Log, wholeLog)
+	e := &Examination{log: log}
+	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || log != nil && log.Size > 0
 	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
 	objects, err := list()
 	if err != nil {
 		return nil, err
 	}
-	calendar := date.Calendar{Now: o.Now, Log: e.log, Slack: o.MaxAnchorAge, LastAudit: memory.Last}
+	calendar := date.Calendar{Now: o.Now, Log: log, Slack: o.MaxAnchorAge, LastAudit: memory.Last}
 	keys := judge.Keys{Trust: o.Trust, Credentials: memory.Credentials(o.Trust), Now: o.Now}
 	in := newInspector(o, objects, calendar, keys, saved, collector)
-
 	e.scan = newScan(in, o.Clock, o.Progress, o.State != nil && !o.Narrow())
 	e.scan.add(ctx, objects, keptGroups(in, o, saved.Cache, objects))
 	e.scan.lookAgain(ctx, list)
-	foundDamage := e.scan.checkBorders(ctx)
 	e.Survey = e.scan.groups.sum()
+	if log != nil && !wholeLog && memory.HasDropped(e.Survey.Objects) {
+		saved.Groups = nil // the scan has added to them
+		return examine(ctx, o, saved, collector, true)
+	}
+
+	foundDamage := e.scan.checkBorders(ctx)
 	keys, foundCredential := e.Survey.Learn(keys)
 	if len(e.scan.errs) == 0 && (foundDamage || foundCredential) {
 		e.scan = e.scan.again(ctx, keys)
@@ -86,7 +86,10 @@ func examine(ctx context.Context, o Options, saved *state.State, collector Colle
 		e.scan.note(err)
 	}
 	e.complete = len(e.scan.errs) == 0
-	e.Errors = append(e.scan.errs, e.Errors...)
+	e.Errors = slices.Clone(e.scan.errs)
+	if logErr != nil {
+		e.Errors = append(e.Errors, fmt.Errorf("reading the witnessed log: %w", logErr))
+	}
 
 	e.Verdict = judge.Judge(judge.Case{
 		Survey: e.Survey, Overlaps: e.overlaps, Incomplete: !e.complete,
@@ -97,6 +100,14 @@ func examine(ctx context.Context, o Options, saved *state.State, collector Colle
 		Rules: o.Rules, ChunksOnly: o.Mode == core.ModeInvalid, Removed: saved.Removed,
 	})
 	return e, nil
+}
+
+// readLog returns nil without a policy. Beside an error it returns what was known before.
+func readLog(ctx context.Context, o Options, earlier *facts.Log, whole bool) (*facts.Log, error) {
+	if o.Policy == nil {
+		return nil, nil
+	}
+	return ledger.Read(ctx, ledger.Request{Shelf: o.Anchors, Policy: o.Policy, Earlier: earlier, Whole: whole, Now: o.Now})
 }
 
 // listArchive takes a folder that is gone for an empty one if chunks or sources are

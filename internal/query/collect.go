@@ -39,6 +39,7 @@ type refusedFrame struct {
 type collector struct {
 	scope      view.Scope
 	unverified bool
+	suspects
 
 	umbrellas []*item
 	frames    []*item // each still stands for all its epochs
@@ -46,8 +47,6 @@ type collector struct {
 	credentials map[judge.Credential]evolving.Credential
 	times       sourceTimes
 }
-
-func (c *collector) Suspects(string) bool { return false }
 
 func (c *collector) Reset() {
 	c.umbrellas, c.frames = nil, nil
@@ -90,7 +89,8 @@ func (c *collector) Collect(opened *read.Chunk, in *judge.Inspection) {
 		}
 		standing.Trusted = counts
 		it := newItem(opened.Stored, entry.Series, standing)
-		it.From, it.invalid = entry.Summary.From, &refusedFrame{section: opened.Manifest.Invalid[entry.Index].Section}
+		it.First, it.End, it.From = entry.First, entry.End, entry.Summary.From
+		it.invalid = &refusedFrame{section: opened.Manifest.Invalid[entry.Index].Section}
 		c.frames = append(c.frames, it)
 	}
 }

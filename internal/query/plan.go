@@ -27,6 +27,14 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.suspects = decisive(c, e.Verdict.Streams)
+	if len(c.suspects) > 0 {
+		c.Reset()
+		e, err = q.examine(ctx, core.ModeAll, c)
+	}
+	if err != nil {
+		return nil, err
+	}
 	q.known = c.times
 	t.tell(e.View)
 
@@ -39,6 +47,9 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, error) {
 		epochs, err := fetchFrame(ctx, q.Archive, &verifiers, it)
 		if err != nil {
 			return nil, err
+		}
+		if !q.Unverified {
+			epochs = slices.DeleteFunc(epochs, func(it *item) bool { return e.Survey.Streams[it.stream].Holds(it.First) })
 		}
 		byStream[it.stream] = append(byStream[it.stream], epochs...)
 	}
@@ -59,6 +70,33 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, error) {
 		}
 	}
 	return inOrder(byStream), nil
+}
+
+// decisive returns the objects whose manifests decide whether other records count: those of a
+// retired key, and those in a refused frame. Their word has to be verified before any is shown.
+func decisive(c *collector, streams []judge.JudgedStream) suspects {
+	doubtful := map[judge.StreamKey][]judge.Span{}
+	for _, s := range streams {
+		for _, span := range s.Counted {
+			if span.Retired != 0 {
+				doubtful[s.Key] = append(doubtful[s.Key], span)
+			}
+		}
+	}
+	for _, it := range c.frames {
+		doubtful[it.stream] = append(doubtful[it.stream], it.Span)
+	}
+	objects := suspects{}
+	for _, it := range c.umbrellas {
+		for _, span := range doubtful[it.stream] {
+			adjoins := it.First <= span.End && span.First < it.End
+			followsInTime := it.First > span.End && it.Since < span.Retired
+			if adjoins || followsInTime {
+				objects[it.object.Name] = true
+			}
+		}
+	}
+	return objects
 }
 
 // fetchFrame returns an item for each epoch of a frame of the invalid set.

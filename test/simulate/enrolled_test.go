@@ -1,13 +1,16 @@
 package simulate
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/edge"
+	"github.com/poslo-log/poslo/internal/format/evolving"
+	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/format/wire"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
 	"github.com/poslo-log/poslo/test/rig/disktest"
@@ -16,26 +19,54 @@ import (
 
 func (d *device) folder() edge.Folder { return edge.Folder{FS: d.disk, Path: "state"} }
 
+func (w *world) sharesSource(d *device) bool {
+	return slices.ContainsFunc(w.devices, func(other *device) bool { return other != d && other.source == d.source })
+}
+
 // enrol follows the guide: a clean stop, and a new folder if the old one is enrolled.
 func (w *world) enrol(a, b int) {
 	d := w.device(a)
-	if slices.ContainsFunc(w.devices, func(other *device) bool { return other != d && other.source == d.source }) {
+	if w.sharesSource(d) {
 		return
 	}
 	if d.last != nil {
-		w.sign(d, true)
+		w.stop(d)
 		w.send(d, b)
 		w.close(b)
 	}
-	if d.kill(); get(d.folder().Key()) != nil {
+	d.kill()
+	if get(d.folder().Key()) != nil {
 		d.disk = disktest.New()
 	}
 	d.last, d.backup = nil, nil
 	must(pipetest.Enrol(d.folder(), d.source, w.issuer))
 }
 
+// preempt ends a node with no clean stop, and enrols another under its name. The last
+// frames of the first may wait for hours on a replica that is down.
+func (w *world) preempt(a, b int) {
+	d := w.device(a)
+	if d.last == nil || !d.last.enrolled || w.sharesSource(d) {
+		return
+	}
+	w.close(0)
+	w.close(1)
+	w.sign(d, 0)
+	last := d.unsent
+	d.kill()
+	*d = device{source: d.source, key: d.key, disk: disktest.New(), offset: d.offset}
+	must(pipetest.Enrol(d.folder(), d.source, w.issuer))
+	w.hold(d, 0)
+	w.close(0)
+	if b%2 == 0 {
+		w.wait(2 * settle)
+	}
+	w.replicas[1].held = last
+	w.close(1)
+}
+
 // theft takes a device for good. The thief cuts its last epochs out of the archive,
-// and signs on from what is left.
+// and signs on from what is left, or with an old time from beyond it.
 func (w *world) theft(a, b int) {
 	d := w.device(a)
 	if d.last == nil || !d.last.enrolled {
@@ -51,10 +82,15 @@ func (w *world) theft(a, b int) {
 	if kept != nil {
 		after, previous = pipetest.After(kept.frame), kept.clock.UnixNano()
 	}
-	if kept != nil && kept.series == d.last.series { // the newest series is his
-		d.last, w.forks = kept, w.forks+1
+	switch {
+	case kept != nil && kept.series == d.last.series: // the newest series is his
+		d.last = kept
+		w.forks++
+	case kept != nil && a >= 4: // he claims that what he cut is as old as what he kept
+		after = pipetest.After(d.last.frame)
 	}
-	w.now, after.Series, d.unsent = w.now.Add(time.Second), key.Next(), nil
+	w.now = w.now.Add(time.Second)
+	after.Series, d.unsent = key.Next(), nil
 	forged := w.note(d, get(pipetest.Forge(key, after, series.Header{Time: w.now.Add(d.offset).UnixNano(), Previous: previous}, w.line())), w.line())
 	if w.stolen[forged.stream] == nil {
 		w.stolen[forged.stream] = forged
@@ -67,58 +103,72 @@ func (w *world) theft(a, b int) {
 	*d = device{source: d.source + "'", key: d.key, disk: disktest.New()}
 }
 
-// robbed reports whether a thief has signed what follows an epoch. He can pass it off as expired.
-func (w *world) robbed(e *epoch) bool { return w.stolen[e.stream] != nil }
-
 // revoke adds what poslo revoke prints for a source, from its theft or from now.
 func (w *world) revoke(a, _ int) {
-	e := pick(w.epochs, len(w.epochs)*8-1-a)
+	e := pickRecent(w.epochs, a)
 	if e == nil || len(w.objects) == 0 {
 		return
 	}
-	from, thief := w.now, w.stolen[e.stream]
+	from, thief := w.now.Add(time.Nanosecond), w.stolen[e.stream]
 	if thief != nil {
 		from = thief.at
 	}
 	warned := false // of the thief's stream, as one that the user must decide on
-	q := &query.Query{Damage: func(err error) {
-		warned = warned || strings.Contains(err.Error(), "also has the stream "+e.stream)
-	}}
+	q := &query.Query{Damage: func(err error) { warned = warned || strings.Contains(err.Error(), "also has the stream "+e.stream) }}
 	q.Trust, q.Archive, q.Now, q.Sources = w.trust, w.archive, w.now, []string{e.source}
 	lines, _ := q.RevokeSources(ctx, from)
 	for _, line := range lines {
 		stream := series.StreamOf(line.ID).String()
-		if earlier, ok := w.revoked[stream]; !ok || line.Series < earlier {
+		earlier, revoked := w.revoked[stream]
+		if !revoked || line.Series < earlier {
 			w.revoked[stream] = line.Series
 		}
 	}
 	w.trust = identity.NewTrust(append(w.trust.Keys(), lines...)...)
+	if thief == nil || warned || !w.present()[thief] || !w.counts(thief) {
+		return
+	}
 	// The line ends the branch that had gone furthest.
-	overtaken := thief != nil && slices.ContainsFunc(w.epochs, func(o *epoch) bool {
+	overtaken := slices.ContainsFunc(w.epochs, func(o *epoch) bool {
 		return o.stream == thief.stream && o.series > thief.series && o.at.Before(thief.at)
 	})
-	if thief != nil && !warned && !overtaken && w.present()[thief] && w.counts(thief) && !w.liedAbout(thief, from) {
-		fail("%v is the thief's, and is not revoked", thief)
+	if !restoredThenStolen.holds(overtaken) && !backdatedPastKey.holds(w.claimsBefore(thief, from)) {
+		fail(thief.String() + " is the thief's, and is not revoked")
 	}
 }
 
-// liedAbout reports whether a chunk with an epoch claims to have closed before then.
-func (w *world) liedAbout(e *epoch, then time.Time) bool {
-	return slices.ContainsFunc(w.objects, func(o *object) bool {
-		return slices.Contains(o.epochs, e) && w.manifest(o).Closed < then.UnixNano()
-	})
+// claimsBefore reports whether a chunk with an epoch claims to have closed before then.
+func (w *world) claimsBefore(e *epoch, then time.Time) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool { return slices.Contains(o.epochs, e) && o.closed.Before(then) })
 }
 
-func (w *world) oneFindingForEachRevocation(r *report.Report, there map[*epoch]bool) {
-	for e := range there {
-		ids := map[string]bool{}
-		for _, f := range r.Findings {
-			if f.Kind == report.UntrustedKey && f.Stream == e.stream {
-				ids[f.ID] = true
-			}
-		}
-		if e.enrolled && !w.counts(e) && len(ids) != 1 {
-			fail("%v is revoked, and its key has no finding, or several", e)
-		}
+// withCredential returns a frame with another issuer's credential in the place of its own.
+func withCredential(data []byte, issuer *identity.Key) []byte {
+	cert := get(frame.Parse(data)).Certificate
+	own := cert.Bytes()
+	cert.Evolving.Credential = evolving.Issue(issuer, evolving.Request{Key: cert.Identity, Source: cert.Source}, time.Unix(1, 0))
+	swapped := bytes.Replace(data[:len(data)-4], own, cert.Bytes(), 1)
+	return wire.U32(swapped, wire.Checksum(swapped))
+}
+
+// swap has the second issuer put its credential into a device's next frame, on the way.
+// The frame after that comes as it was sent, in the same chunk.
+func (w *world) swap(a, b int) {
+	d := w.device(a)
+	w.close(b)
+	w.sign(d, 0)
+	if !d.last.enrolled {
+		return
 	}
+	swapped := d.last
+	d.unsent = d.unsent[:len(d.unsent)-1]
+	w.hold(d, b)
+	o := w.closeWith(b, withCredential(swapped.frame, w.otherIssuer))
+	o.epochs, o.swapped = append(o.epochs, swapped), []*epoch{swapped}
+	w.arrive(o.swapped)
+}
+
+func (w *world) revokeOther(_, _ int) {
+	w.otherRevoked = true
+	w.trust = identity.NewTrust(append(w.trust.Keys(), identity.Public{Role: identity.Revoke, Name: "other", ID: w.otherIssuer.Public.ID})...)
 }

@@ -2,78 +2,142 @@ package simulate
 
 import (
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"slices"
-	"time"
+	"strings"
 
+	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/event"
+	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
 )
 
-// checkQueries runs cat on all and on the last day, and prove, in turn.
-func (w *world) checkQueries(there map[*epoch]bool) {
-	var damage error
-	var lines []string
-	q := &query.Query{Damage: func(err error) { damage = err }}
-	q.Trust, q.Archive, q.Now = w.trust, w.archive, w.now
-	collect := func(r query.Record) error {
-		e, _ := event.Parse(r.Data)
-		line, _ := e.Field("log")
-		lines = append(lines, string(line))
-		return nil
+// answer is what cat or prove gave.
+type answer struct {
+	lines    []string
+	findings []report.Finding
+	damaged  bool
+	unproved int
+}
+
+func (a *answer) add(r query.Record) error {
+	e, _ := event.Parse(r.Data)
+	line, _ := e.Field("log")
+	a.lines = append(a.lines, string(line))
+	return nil
+}
+
+func (a *answer) damage(err error) {
+	a.damaged = true
+	f, isFinding := errors.AsType[query.Finding](err)
+	if isFinding {
+		a.findings = append(a.findings, f.Finding)
 	}
-	turn := (w.audits + len(w.epochs)) % 3
-	if turn == 1 {
-		q.Since = w.now.Add(-day)
-	}
-	if turn < 2 {
-		must(q.Records(ctx, collect))
-	} else if proof, _, err := q.Prove(ctx); !errors.Is(err, query.ErrNoMatch) {
-		must(err)
-		records, refused := query.Proved(proof, w.trust, func(string) {})
-		damage = errors.Join(damage, refused)
-		for _, r := range records {
-			must(collect(r))
-		}
-	}
-	for _, e := range w.epochs {
-		if e.enrolled && !w.counts(e) && slices.Contains(lines, e.line) {
-			fail("%v is revoked, and is shown", e)
-		}
-	}
-	if damage == nil {
-		w.noHole(lines, q.Since, there)
-	} else if turn == 1 && w.whole(there, q.Since) {
-		fail("cat raised a false alarm: %v", words(damage.Error()))
+	if strings.Contains(err.Error(), "has no proof") {
+		a.unproved++
 	}
 }
 
-// whole reports whether nothing is amiss that could concern the time since then.
-func (w *world) whole(there map[*epoch]bool, since time.Time) bool {
-	return !w.everTaint && !slices.ContainsFunc(w.epochs, func(e *epoch) bool {
-		return e.clock != e.at || !there[e] && e.at.After(since) || e.archived.Sub(e.at) > day || w.holds(e)
-	})
+// allCommandsAgree is the fourth law.
+func allCommandsAgree(w *world, random *rand.Rand) {
+	o := w.options(stateless)
+	o.Settle, o.MaxSilence = 0, 0
+	if random.IntN(2) == 0 {
+		o.Scope = w.scope(random)
+	}
+	r := w.audit(fmt.Sprintf("the audit with no state of %+v", o.Scope), o, 1)
+	a := new(answer)
+	q := &query.Query{Options: o, Damage: a.damage}
+	if random.IntN(4) > 0 {
+		must(q.Records(ctx, a.add))
+	} else {
+		w.prove(q, a)
+	}
+	if w.show != nil {
+		w.show(fmt.Sprintf("the answer: %+v", a))
+	}
+	count := uint64(len(a.lines))
+	if count != r.RecordsAsked && !noProof.holds(count+uint64(a.unproved) == r.RecordsAsked) {
+		fail(fmt.Sprint("the audit counts ", r.RecordsAsked, " records, and the answer has ", count))
+	}
+	for _, f := range without(a.findings, r.Findings) {
+		isBranching := f.Kind == report.Fork && slices.ContainsFunc(r.Notices, func(n report.Notice) bool { return n.ID == f.ID })
+		if !isBranching && !unreadDamage.holds(w.hasDamage()) {
+			fail("only the answer has " + words(f))
+		}
+	}
+	for _, f := range without(r.Findings, a.findings) {
+		isHole := f.Kind == report.Gap || f.Kind == report.MissingChunk || f.Kind == report.Rollback || f.Kind == report.Unanchored
+		if isHole && f.Accepted == "" && !missingStart.holds(!w.retention && !w.policy && f.From.IsZero()) {
+			fail("the answer passes over " + words(f))
+		}
+	}
+	w.answerIsTrue(a, q, r)
 }
 
-func (w *world) noHole(lines []string, since time.Time, there map[*epoch]bool) {
+// prove checks the proof as someone does who trusts no second issuer, if the audit names no stream after that.
+func (w *world) prove(q *query.Query, a *answer) {
+	proof, count, err := q.Prove(ctx)
+	if errors.Is(err, query.ErrNoMatch) {
+		return
+	}
+	must(err)
+	lines := w.trust.Keys()
+	for i := range lines {
+		lines[i].Retired = identity.Public{}.Retired // a proof has no closing time to judge that by
+	}
+	if !slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.enrolled && !w.ownIssuerCameFirst(e.stream) }) {
+		lines = slices.DeleteFunc(lines, func(line identity.Public) bool { return line.Name == "other" })
+	}
+	records, err := query.Proved(proof, identity.NewTrust(lines...), func(string) {})
+	if err != nil || len(records) != count {
+		fail(fmt.Sprint("a proof of ", count, " records shows ", len(records), ": ", err))
+	}
+	for _, r := range records {
+		must(a.add(r))
+	}
+}
+
+func (w *world) answerIsTrue(a *answer, q *query.Query, r *report.Report) {
+	asked := func(e *epoch) bool {
+		return e.line != "" && q.Selects(e.source) && q.Within(e.own.UnixNano(), e.own.UnixNano())
+	}
+	listsFork := slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == report.Fork }) ||
+		slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return x.Kind == report.Fork })
 	var shown []*epoch
-	for _, line := range lines {
+	for _, line := range a.lines {
 		e := w.epochs[slices.IndexFunc(w.epochs, func(e *epoch) bool { return e.line == line })]
+		if !asked(e) || e.enrolled && !w.counts(e) {
+			fail(e.String() + " is revoked or was not asked for, and is shown")
+		}
 		for _, earlier := range shown {
-			if earlier == e || earlier.follows(e) {
-				fail("%v is shown twice, or out of order", e)
-			} else if earlier.stream == e.stream && earlier.number == e.number {
-				fail("%v and %v are shown as one history", earlier, e)
+			if earlier == e || earlier.follows(e) && earlier.number > e.number && !a.damaged && !listsFork {
+				fail(e.String() + " is shown twice, or out of order")
+			}
+			told := a.damaged || slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return x.Kind == report.Fork })
+			if earlier.stream == e.stream && earlier.number == e.number && !told {
+				fail(fmt.Sprint(earlier, " and ", e, " are shown as one history"))
 			}
 		}
 		shown = append(shown, e)
 	}
-	for _, e := range w.epochs {
-		if e.line == "" || e.clock.Before(since) || slices.Contains(shown, e) {
+	for e := range w.present() {
+		if !asked(e) || !w.counts(e) || slices.Contains(shown, e) {
 			continue
 		}
-		between := slices.ContainsFunc(shown, e.follows) && slices.ContainsFunc(shown, func(later *epoch) bool { return later.follows(e) })
-		if between || there[e] && w.counts(e) {
-			fail("%v is left out without a word", e)
+		switch {
+		case afterRetirement.holds(w.cameAfterRetirement(e)):
+		case w.otherRevoked && w.onlyOtherCredential(e.stream):
+		default:
+			fail(e.String() + " is there, and is left out")
 		}
 	}
+}
+
+// onlyOtherCredential reports whether all that is left of a stream has the second issuer's.
+func (w *world) onlyOtherCredential(stream string) bool {
+	return !slices.ContainsFunc(w.objects, func(o *object) bool {
+		return slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.stream == stream && !slices.Contains(o.swapped, e) })
+	})
 }

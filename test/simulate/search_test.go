@@ -69,10 +69,13 @@ func (s script) run(show func(string)) (histories int, fault string) {
 		}
 	}()
 	for _, st := range s.steps {
-		w.tainted, w.everTaint = w.tainted || st.move.hostile, w.everTaint || st.move.hostile
+		w.tainted = w.tainted || st.move.hostile
+		w.everTainted = w.everTainted || st.move.hostile
 		st.move.do(w, st.a, st.b)
 	}
-	w.check()
+	if len(s.steps) == 0 || s.steps[len(s.steps)-1].move.name != "audit" {
+		w.check(0)
+	}
 	return 0, ""
 }
 
@@ -80,7 +83,8 @@ func (s script) run(show func(string)) (histories int, fault string) {
 func (s script) shrink(fault string) (script, string) {
 	try := func(smaller script) bool {
 		for range 2 { // keys and ids are random, and decide which shard reads a chunk
-			if _, still := smaller.run(nil); still != "" {
+			_, still := smaller.run(nil)
+			if still != "" {
 				s, fault = smaller, still
 				return true
 			}
@@ -97,7 +101,8 @@ func (s script) shrink(fault string) (script, string) {
 		for i := range s.steps {
 			for _, lower := range []func(*step){func(st *step) { st.a = 0 }, func(st *step) { st.b = 0 }} {
 				steps := slices.Clone(s.steps)
-				if lower(&steps[i]); steps[i] != s.steps[i] {
+				lower(&steps[i])
+				if steps[i] != s.steps[i] {
 					try(script{s.setup, steps})
 				}
 			}
@@ -115,7 +120,7 @@ func (s script) shrink(fault string) (script, string) {
 
 // search runs scripts on all cores, until that many histories are judged.
 func search(t *testing.T, scripts iter.Seq[script], limit int64) {
-	defer debug.SetGCPercent(debug.SetGCPercent(1600))
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	var histories, runs, faults atomic.Int64
 	var workers sync.WaitGroup
 	queue := make(chan script)
@@ -124,7 +129,8 @@ func search(t *testing.T, scripts iter.Seq[script], limit int64) {
 			for s := range queue {
 				n, fault := s.run(nil)
 				histories.Add(int64(n))
-				if runs.Add(1); fault != "" && faults.Add(1) <= setting("POSLO_FAULTS", 1) {
+				runs.Add(1)
+				if fault != "" && faults.Add(1) <= setting("POSLO_FAULTS", 1) {
 					s, fault = s.shrink(fault)
 					t.Errorf("%s\nPOSLO_HISTORY=%q", fault, s)
 				}
@@ -140,6 +146,9 @@ func search(t *testing.T, scripts iter.Seq[script], limit int64) {
 	close(queue)
 	workers.Wait()
 	t.Logf("%d histories in %d scripts", histories.Load(), runs.Load())
+	for _, e := range exceptions {
+		t.Logf("%8d × %s", e.used.Swap(0), e.name)
+	}
 }
 
 func setting(name string, otherwise int64) int64 {
@@ -167,7 +176,7 @@ func TestEveryShortHistory(t *testing.T) {
 // randomScript leaves some kinds of step out, so that the others meet more often.
 func randomScript(seed uint64) script {
 	random := rand.New(rand.NewPCG(seed, 0))
-	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(4) == 0}}
+	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0}}
 	if random.IntN(3) == 0 {
 		s.steps = parseSteps("enrol")
 	}
@@ -179,8 +188,13 @@ func randomScript(seed uint64) script {
 		}
 	}
 	for range 8 + random.IntN(32) {
-		s.steps = append(s.steps, step{urn[random.IntN(len(urn))], random.IntN(8), random.IntN(8)})
+		next := step{urn[random.IntN(len(urn))], random.IntN(8), random.IntN(8)}
+		if next.move.name == "audit" { // its numbers are the seed of the laws
+			next.b = random.IntN(1000)
+		}
+		s.steps = append(s.steps, next)
 	}
+	s.steps = append(s.steps, parseSteps(fmt.Sprint("audit,0,", random.IntN(1000)))...)
 	return s
 }
 

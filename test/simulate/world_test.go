@@ -5,29 +5,28 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"path"
+	"maps"
 	"slices"
 	"time"
 
-	"github.com/poslo-log/poslo/internal/anchor"
 	"github.com/poslo-log/poslo/internal/distill"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/format/anchors"
 	"github.com/poslo-log/poslo/internal/format/block"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/disk"
-	"github.com/poslo-log/poslo/internal/storage/store"
 	"github.com/poslo-log/poslo/test/rig/disktest"
-	"github.com/poslo-log/poslo/test/rig/witnesstest"
 )
 
 const (
-	day        = 24 * time.Hour
-	retention  = 30 * day
-	settle     = time.Hour
-	maxSilence = 6 * time.Hour
+	day          = 24 * time.Hour
+	retention    = 30 * day
+	settle       = time.Hour
+	maxSilence   = 6 * time.Hour
+	maxAnchorAge = time.Hour
 	// slack is how far a clock that is set may be off, and a little more.
 	slack = 70 * time.Minute
 )
@@ -54,7 +53,8 @@ type epoch struct {
 	stream, source string
 	number, series uint64
 	line           string // empty in a closing epoch, and in one that only begins a series
-	at, clock      time.Time
+	// When it was signed, what the device's clock showed then, and its record's own time:
+	at, clock, own time.Time
 	closing        bool
 	enrolled       bool
 	key            *identity.Key
@@ -63,7 +63,6 @@ type epoch struct {
 	archived time.Time // when it first was
 	missed   time.Time // when an audit could first tell that it is missing
 	late     bool      // it was archived over a week after it was signed
-	logged   bool      // its chunk is in the witnessed log, by an honest time
 	seen     bool      // by an audit with a state
 	pardoned bool      // it was missing when the operator accepted all findings
 }
@@ -72,11 +71,40 @@ func (e *epoch) String() string {
 	return fmt.Sprintf("epoch %d of %s (%q)", e.number, e.source, e.line)
 }
 
+func (e *epoch) follows(ancestor *epoch) bool {
+	return e.parent != nil && (e.parent == ancestor || e.parent.follows(ancestor))
+}
+
+// content is the truth about the bytes of one chunk.
+type content struct {
+	data   []byte
+	epochs []*epoch // those that it holds intact
+	// refused are epochs that an aggregator was too old to read, and swapped those with another issuer's credential.
+	refused, swapped []*epoch
+	closed           time.Time // as it claims
+	signed           time.Time // by the distiller, in truth
+	// original is what it was before it was damaged. It has no manifest if it is wrecked.
+	original *content
+	wrecked  bool
+	// loggedAt is the size of the first witnessed log that had it, or 0.
+	loggedAt int64
+	entry    *anchors.Chunk // once it was asked for
+}
+
 // object is the truth about one object of the archive.
 type object struct {
-	name   string
-	epochs []*epoch // those that it holds intact
-	stored time.Time
+	*content
+	name    string
+	stored  time.Time
+	expired bool // the lifecycle rule has removed it
+}
+
+// created is from when the lifecycle rule counts.
+func (o *object) created() time.Time {
+	if o.signed.After(o.stored) {
+		return o.signed
+	}
+	return o.stored
 }
 
 type device struct {
@@ -99,60 +127,69 @@ type replica struct {
 // world is a fleet, and all that ever happened to it.
 type world struct {
 	setup
-	now       time.Time
-	trust     *identity.Trust
-	distiller *identity.Key
-	issuer    *identity.Key
-	devices   []*device
-	replicas  [2]replica
-	cold      *disktest.FS
-	archive   store.Store
-	state     store.Cell
-	anchor    anchor.Job
-	accepted  map[string]string
+	now                            time.Time
+	trust                          *identity.Trust
+	distiller, issuer, otherIssuer *identity.Key
+	devices                        []*device
+	replicas                       [2]replica
+	archive, state                 *files
+	witnessed                      // only with a policy
+	accepted                       map[string]string
 
-	epochs  []*epoch
-	objects []*object
-	stolen  map[string]*epoch // by stream: the thief's first
-	revoked map[string]uint64 // by stream: the first series that does not count
+	epochs        []*epoch
+	objects, gone []*object
+	stolen        map[string]*epoch // by stream: the thief's first
+	revoked       map[string]uint64 // by stream: the first series that does not count
+	otherRevoked  bool              // the second issuer is
+	named         map[string]string // by enrolled stream: the name that the state has for it
 
 	tainted          bool // something hostile happened since the last acceptance
-	everTaint        bool
+	everTainted      bool
 	lied             bool // a distiller has signed a false time
+	restored         bool // a chunk was put back
 	forks, forksSeen int  // how many there are, and how many were accepted
+	acceptedLosses   int  // of those that are gone
+	firstAudit       time.Time
 	audits           int
+	isFork           bool // it ends with its next audit
 	show             func(string)
+	release          release // nil unless the search compares with one
 }
 
 func newWorld(s setup) *world {
-	w := &world{setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), cold: disktest.New(), accepted: map[string]string{}}
+	w := &world{
+		setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), archive: newFiles(), state: newFiles(),
+		accepted: map[string]string{}, stolen: map[string]*epoch{}, revoked: map[string]uint64{}, named: map[string]string{},
+	}
 	key := get(identity.Generate(identity.Device, "edge"))
 	w.distiller = get(identity.Generate(identity.Distiller, "aggregator"))
-	w.issuer, w.stolen, w.revoked = get(identity.Generate(identity.Issuer, "fleet")), map[string]*epoch{}, map[string]uint64{}
-	w.trust = identity.NewTrust(key.Public, w.distiller.Public, w.issuer.Public)
-	w.archive, w.state = store.NewDir(w.cold, "archive"), store.NewFileCell(disktest.New(), "audit/state")
+	w.issuer = get(identity.Generate(identity.Issuer, "fleet"))
+	w.otherIssuer = get(identity.Generate(identity.Issuer, "other"))
+	w.trust = identity.NewTrust(key.Public, w.distiller.Public, w.issuer.Public, w.otherIssuer.Public)
 	w.devices = []*device{{source: "a", key: key, disk: disktest.New()}}
 	w.replicas[0].disk, w.replicas[1].disk = disktest.New(), disktest.New()
 	if w.policy {
-		now, key := func() time.Time { return w.now }, get(identity.Generate(identity.Anchor, "log"))
-		network := witnesstest.Network{witnesstest.New("w", now)}
-		policy := get(anchors.ParsePolicy(key.Public.Line() + "\n" + network.Policy(1)))
-		w.anchor = anchor.Job{Key: key, Policy: policy, Archive: w.archive, Anchors: store.NewDirShelf(disktest.New(), "log"), Log: quiet, Transport: network, Now: now}
-		must(w.cold.MkdirAll("archive", 0o700))
-		w.runAnchor()
+		w.setUpWitnesses()
+	}
+	if newRelease != nil {
+		w.release = newRelease()
 	}
 	return w
 }
 
-// runAnchor is a step of its own, and also comes before each audit and around each wait.
-func (w *world) runAnchor() {
-	if w.anchor.Trust = w.trust; w.policy {
-		_, _, err := w.anchor.Run(ctx)
-		must(err)
-		for e := range w.present() {
-			e.logged = true
-		}
+// fork returns a world whose stores, and whose truth about them, can change apart from w's.
+func (w *world) fork() *world {
+	f := *w
+	f.isFork = true
+	f.archive, f.state, f.accepted = w.archive.clone(), w.state.clone(), maps.Clone(w.accepted)
+	f.objects, f.gone = nil, slices.Clip(w.gone)
+	for _, o := range w.objects {
+		f.objects = append(f.objects, new(*o))
 	}
+	if w.policy {
+		f.log = w.log.clone()
+	}
+	return &f
 }
 
 func (w *world) start(d *device) {
@@ -170,15 +207,25 @@ func (d *device) kill() {
 	}
 }
 
-// sign leaves a new epoch among the device's unsent ones. An enrolled device may add empty ones.
-func (w *world) sign(d *device, closing bool) {
+// sign leaves a new epoch among the device's unsent ones, whose record is that old.
+// An enrolled device may add empty ones.
+func (w *world) sign(d *device, age time.Duration) {
 	w.now = w.now.Add(time.Second)
 	w.start(d)
-	if closing {
-		must(d.signer.Finish())
-	} else {
-		must(d.signer.Sign("app", event.AppendLine(nil, w.now.Add(d.offset), []byte(w.line()))))
-	}
+	must(d.signer.Sign("app", event.AppendLine(nil, w.now.Add(d.offset-age), []byte(w.line()))))
+	w.drain(d)
+}
+
+func (w *world) stop(d *device) {
+	w.now = w.now.Add(time.Second)
+	w.start(d)
+	must(d.signer.Finish())
+	w.drain(d)
+	must(d.signer.Close())
+	d.signer, d.last.closing = nil, true
+}
+
+func (w *world) drain(d *device) {
 	line := w.line()
 	must(d.signer.Drain(ctx, func(_ context.Context, _ string, data []byte) error {
 		// After a kill the outbox repeats itself.
@@ -188,10 +235,6 @@ func (w *world) sign(d *device, closing bool) {
 		}
 		return nil
 	}))
-	if closing {
-		must(d.signer.Close())
-		d.signer, d.last.closing = nil, true
-	}
 }
 
 // line returns a text that no epoch has yet.
@@ -205,8 +248,11 @@ func (w *world) note(d *device, data []byte, line string) *epoch {
 		parent: d.last, stream: cert.Stream.String(), source: d.source, number: cert.Epoch(f.Signature.First()), series: cert.After.Series,
 		at: w.now, clock: w.now.Add(d.offset), enrolled: cert.Evolving != nil, key: d.key, frame: slices.Clone(data),
 	}
-	if get(new(block.Decoder).Decode(f.Block)).Count(0) > 0 {
-		e.line = line
+	e.own = e.clock
+	batch := get(new(block.Decoder).Decode(f.Block))
+	if batch.Count(0) > 0 {
+		_, own := event.Peek(batch.Record(0, 0))
+		e.line, e.own = line, time.Unix(0, own).UTC()
 	}
 	w.epochs = append(w.epochs, e)
 	return e
@@ -217,21 +263,28 @@ func (w *world) send(d *device, to int) {
 	r.held, d.unsent = append(r.held, d.unsent...), nil
 }
 
-// distil archives epochs as one chunk that claims to have closed then.
-func (w *world) distil(spool disk.FS, closed time.Time, epochs []*epoch) *object {
+func framesOf(epochs []*epoch) (frames [][]byte) {
+	for _, e := range epochs {
+		frames = append(frames, e.frame)
+	}
+	return frames
+}
+
+// distil archives frames as one chunk that claims to have closed then.
+func (w *world) distil(spool disk.FS, closed time.Time, frames [][]byte, epochs []*epoch) *object {
 	d := get(distill.Open(distill.Config{
 		Trust: w.trust, Key: w.distiller, Dir: "spool", Archive: w.archive, Log: quiet, UmbrellaSize: 2, FS: spool, Now: func() time.Time { return closed },
 	}))
 	decoder := new(block.Decoder)
-	for _, e := range epochs {
-		get(d.Take(d.Check(e.frame, decoder)))
+	for _, data := range frames {
+		get(d.Take(d.Check(data, decoder)))
 	}
 	d.CloseChunk(0)
 	must(d.Flush(ctx))
 	must(d.Close())
-	for _, stored := range get(w.archive.List(ctx)) {
-		if !slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == stored.Name }) {
-			o := &object{stored.Name, epochs, w.now}
+	for name, stored := range w.archive.byName {
+		if !slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == name }) {
+			o := &object{content: &content{data: stored.data, epochs: epochs, closed: closed, signed: w.now}, name: name, stored: w.now}
 			w.objects = append(w.objects, o)
 			return o
 		}
@@ -239,19 +292,29 @@ func (w *world) distil(spool disk.FS, closed time.Time, epochs []*epoch) *object
 	panic("the distiller stored nothing")
 }
 
-func (w *world) close(i int) {
+// closeWith closes a replica's chunk, in which some frames come before those that it holds.
+func (w *world) closeWith(i int, frames ...[]byte) *object {
 	r := &w.replicas[i%2]
-	if len(r.held) == 0 {
-		return
+	if len(r.held)+len(frames) == 0 {
+		return nil
 	}
-	w.now, w.lied = w.now.Add(time.Second), w.lied || r.offset != 0
-	w.distil(r.disk, w.now.Add(r.offset), r.held)
-	for _, e := range r.held {
-		if e.late = e.late || w.now.Sub(e.at) > 7*day; e.archived.IsZero() {
+	w.now = w.now.Add(time.Second)
+	w.lied = w.lied || r.offset != 0
+	o := w.distil(r.disk, w.now.Add(r.offset), append(frames, framesOf(r.held)...), r.held)
+	w.arrive(r.held)
+	r.held = nil
+	return o
+}
+
+func (w *world) close(i int) { w.closeWith(i) }
+
+func (w *world) arrive(epochs []*epoch) {
+	for _, e := range epochs {
+		e.late = e.late || w.now.Sub(e.at) > 7*day
+		if e.archived.IsZero() {
 			e.archived = w.now
 		}
 	}
-	r.held = nil
 }
 
 // wait closes each chunk that would grow older than an aggregator lets it.
@@ -266,28 +329,25 @@ func (w *world) wait(d time.Duration) {
 	w.runAnchor()
 }
 
-func (w *world) read(o *object) []byte {
-	return get(disk.ReadFile(w.cold, path.Join("archive", o.name), 1<<20))
-}
-
-func (w *world) write(o *object, data []byte) {
-	must(disk.WriteFile(w.cold, path.Join("archive", o.name), data))
+func (w *world) put(o *object) {
+	w.archive.set(o.name, o.data)
+	w.objects = append(w.objects, o)
 }
 
 func (w *world) remove(o *object) {
-	must(w.cold.Remove(path.Join("archive", o.name)))
+	delete(w.archive.byName, o.name)
 	w.objects = slices.DeleteFunc(w.objects, func(other *object) bool { return other == o })
+	w.gone = append(w.gone, o)
 }
 
-// present returns the epochs that the archive holds intact.
-func (w *world) present() map[*epoch]bool {
-	there := map[*epoch]bool{}
-	for _, o := range w.objects {
-		for _, e := range o.epochs {
-			there[e] = true
-		}
-	}
-	return there
+func (w *world) overwrite(o *object, c *content) {
+	w.gone = append(w.gone, new(*o))
+	o.content = c
+	w.archive.set(o.name, c.data)
+}
+
+func (c *content) manifest() *chunk.Manifest {
+	return get(chunk.Open(bytes.NewReader(c.data), int64(len(c.data)))).Manifest
 }
 
 // pick returns any of a list, or nil if it is empty.
@@ -296,4 +356,12 @@ func pick[T any](list []*T, n int) *T {
 		return nil
 	}
 	return list[n%len(list)]
+}
+
+// pickRecent counts from the end.
+func pickRecent[T any](list []*T, n int) *T {
+	if len(list) == 0 {
+		return nil
+	}
+	return list[len(list)-1-n%len(list)]
 }

@@ -14,7 +14,7 @@ const expiredEndLife = 365 * 24 * time.Hour
 // goneTips returns the remembered tips that a stream no longer has.
 func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (gone []Tip) {
 	for _, t := range earlier.Tips {
-		if s.holds(t.Epochs - 1) {
+		if s.Holds(t.Epochs - 1) {
 			continue
 		}
 		if t.Gone == 0 {

@@ -47,6 +47,9 @@ func Judge(c Case) *Verdict {
 		judgeLog(log, c.Rules, &v.Findings)
 		v.Logged = judgeUnlogged(objects, log, c.Rules, &v.Findings)
 	}
+	if log != nil && !log.Until.IsZero() {
+		v.Update.log = log
+	}
 	inv := newInventory(objects, c.Memory)
 	streams := judgeStreams(c, inv)
 	v.Records = countAll(streams, c.Survey)
@@ -114,12 +117,19 @@ func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 		for _, chain := range chains {
 			entries.chains[chain.id] = chain
 		}
-		kept := judgeEntries(entries, earlier.lost, out)
-		if !kept.Until.IsZero() {
-			update.log = kept
+		kept, firstKept := judgeEntries(entries, earlier.lost, out)
+		raise(earlier.firstKept, firstKept)
+		if update.log != nil {
+			update.log, update.firstLogged = &kept, firstKept
 		}
 	}
+	update.claimed = map[string]uint64{}
 	for _, chain := range chains {
+		update.claimed[chain.id] = max(update.claimed[chain.id], chain.misnamed)
+		claim := c.Memory.Claimed[chain.id]
+		if !clock.Expired(claim.Seen) { // to remove the object does not take its claim back
+			chain.misnamed = max(chain.misnamed, claim.Number)
+		}
 		judgeChain(chain, earlier.firstKept[chain.id], earlier.lost, clock, out)
 	}
 	earlier.lost.report(out)
@@ -195,7 +205,7 @@ func countAll(streams []JudgedStream, s *Survey) (count Count) {
 		count = count.plus(stream.count)
 	}
 	for record := range s.salvaged {
-		if s.Streams[record.stream].holds(record.Epoch) {
+		if s.Streams[record.stream].Holds(record.Epoch) {
 			continue
 		}
 		count.Verified++

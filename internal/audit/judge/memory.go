@@ -15,6 +15,8 @@ import (
 type Memory struct {
 	Chunks map[facts.Hash]SeenChunk `json:"chunks"`
 	Heads  map[string]Head          `json:"heads"` // by stream id
+	// Claimed has by chain id the highest number that a chunk of another number was stored under.
+	Claimed map[string]SeenClaim `json:"claimed,omitempty"`
 	// Damage has the objects that no chain holds, and that had findings, by name.
 	Damage  map[string]SeenDamage       `json:"-"`
 	Streams map[StreamKey]*StreamMemory `json:"-"`
@@ -39,7 +41,7 @@ type Memory struct {
 func NewMemory() *Memory {
 	return &Memory{
 		Chunks: map[facts.Hash]SeenChunk{}, Heads: map[string]Head{}, Damage: map[string]SeenDamage{},
-		Streams: map[StreamKey]*StreamMemory{}, Expired: map[string]uint64{},
+		Streams: map[StreamKey]*StreamMemory{}, Expired: map[string]uint64{}, Claimed: map[string]SeenClaim{},
 	}
 }
 
@@ -58,6 +60,12 @@ type SeenChunk struct {
 type SeenDamage struct {
 	Seen  int64      `json:"seen"`
 	Chunk facts.Hash `json:"chunk,omitzero"`
+}
+
+// SeenClaim is a number of a chain that the name of an object has claimed.
+type SeenClaim struct {
+	Number uint64 `json:"number"`
+	Seen   int64  `json:"seen"`
 }
 
 // Head is the furthest that a stream was seen to reach.
@@ -122,11 +130,14 @@ type Update struct {
 	clock   date.Clock
 	objects []Object
 	heads   map[string]Head
+	claimed map[string]uint64
+	// log lacks the entries of each chain below firstLogged, or some of them.
+	log         *facts.Log
+	firstLogged map[string]uint64
 
 	// Only if all streams were judged:
 	streams map[StreamKey]*StreamMemory
 	expired []facts.Hash // chunks that are gone, and old enough
-	log     *facts.Log
 }
 
 // AddEvidence adds what the audit saw. Others may have added to the memory meanwhile.
@@ -149,9 +160,30 @@ func (u *Update) AddEvidence(m *Memory) {
 			m.Heads[id] = head
 		}
 	}
+	for id, number := range u.claimed {
+		if number > m.Claimed[id].Number {
+			m.Claimed[id] = SeenClaim{Number: number, Seen: u.clock.Now.UnixNano()}
+		}
+	}
 	if u.log != nil {
 		m.Log = laterLog(m.Log, u.log)
+		raise(m.Expired, u.firstLogged)
 	}
+}
+
+func raise(numbers, to map[string]uint64) {
+	for chain, number := range to {
+		numbers[chain] = max(numbers[chain], number)
+	}
+}
+
+// HasDropped reports whether one of the objects may be a chunk that had expired, and has been
+// put back. The memory's log may then lack the entry that dates it.
+func (m *Memory) HasDropped(objects []Object) bool {
+	return slices.ContainsFunc(objects, func(o Object) bool {
+		_, known := m.Chunks[o.Chunk]
+		return o.inChain() && !known && o.Place.Number < m.Expired[o.Place.Chain]
+	})
 }
 
 func seenAgain(earlier SeenChunk, o *Object) SeenChunk {
@@ -194,6 +226,7 @@ func (u *Update) Conclude(m *Memory) {
 		present[u.objects[i].Name] = true
 	}
 	maps.DeleteFunc(m.Heads, func(_ string, h Head) bool { return !present[h.Object] && u.clock.Expired(h.Time) })
+	maps.DeleteFunc(m.Claimed, func(_ string, c SeenClaim) bool { return u.clock.Expired(c.Seen) })
 	maps.DeleteFunc(m.Damage, func(name string, d SeenDamage) bool { return !present[name] && u.clock.Expired(d.Seen) })
 }
 

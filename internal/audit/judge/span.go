@@ -78,8 +78,12 @@ func (s Span) skipsSeries(before Span) bool {
 	return s.Evolving && s.Series != before.LastSeries && s.Number != before.LastNumber+1
 }
 
+// precedes keeps the series of a retired key apart, as each may count or not by itself.
 func (s Span) precedes(next Span) bool {
-	return s.end() == next.start() && s.Source == next.Source && s.Retired == next.Retired && !next.skipsSeries(s)
+	if s.end() != next.start() || s.Source != next.Source || s.Retired != next.Retired {
+		return false
+	}
+	return !next.skipsSeries(s) && (s.Retired == 0 || s.Series == next.Series)
 }
 
 func (s Span) then(next Span) Span {

@@ -43,8 +43,8 @@ type Stream struct {
 	Revoked RevokedStart
 }
 
-// holds reports whether an epoch has verified.
-func (s *Stream) holds(epoch uint64) bool {
+// Holds reports whether an epoch has verified.
+func (s *Stream) Holds(epoch uint64) bool {
 	return s != nil && slices.ContainsFunc(s.Spans, func(span Span) bool { return span.meets(epoch, epoch+1) })
 }
 

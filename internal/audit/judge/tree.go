@@ -105,19 +105,32 @@ func (s Span) vouchesFor(retired Span) bool {
 	return s.Retired == 0 && (archivedInTime || signedInTime)
 }
 
+// sortOutRetired goes backwards, as an epoch vouches for those before it. Copies of a
+// series share the fate of the one that reaches furthest, so a copy changes no verdict.
 func (t *tree) sortOutRetired(vouched nodeSet) {
-	for _, span := range slices.Backward(t.Spans) {
+	if !slices.ContainsFunc(t.Spans, func(s Span) bool { return s.Retired != 0 }) {
+		t.counted = t.Spans
+		return
+	}
+	byEnd := slices.SortedStableFunc(slices.Values(t.Spans), func(a, b Span) int { return cmp.Compare(b.End, a.End) })
+	for _, span := range byEnd {
+		isCopy := func(other Span) bool {
+			return other.Retired != 0 && other.Series == span.Series && other.First < span.End
+		}
 		vouches := func(next Span) bool {
 			return next.start() == span.end() && (next.Retired != 0 || next.vouchesFor(span))
 		}
-		if span.Retired == 0 || vouched[span.end()] || slices.ContainsFunc(t.counted, vouches) {
+		switch {
+		case span.Retired != 0 && slices.ContainsFunc(t.refused, isCopy):
+			t.refused = append(t.refused, span)
+		case span.Retired == 0, vouched[span.end()], slices.ContainsFunc(t.counted, isCopy), slices.ContainsFunc(t.counted, vouches):
 			t.counted = append(t.counted, span)
-		} else {
+		default:
 			t.refused = append(t.refused, span)
 		}
 	}
-	slices.Reverse(t.counted)
-	slices.Reverse(t.refused)
+	slices.SortFunc(t.counted, byEpochs)
+	slices.SortFunc(t.refused, byEpochs)
 }
 
 // refuses reports whether a span is of a retired key, and does not count.
@@ -125,7 +138,7 @@ func (t *tree) refuses(s Span) bool { return Refuses(t.refused, s) }
 
 // Refuses reports whether a span is of a retired key, and lies in one of the refused spans of its stream.
 func Refuses(refused []Span, s Span) bool {
-	return s.Retired != 0 && slices.ContainsFunc(refused, func(r Span) bool { return r.meets(s.First, s.End) })
+	return s.Retired != 0 && slices.ContainsFunc(refused, func(r Span) bool { return r.Series == s.Series && r.meets(s.First, s.End) })
 }
 
 // addForks leaves out those of which one side does not count.

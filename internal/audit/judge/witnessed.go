@@ -43,14 +43,11 @@ func judgeUnlogged(objects []Object, log *facts.Log, r Rules, out *Findings) (lo
 			logged++
 			continue
 		}
-		came := o.Place.Closed
-		if o.Arrival.Seen < r.Now.UnixNano() { // an earlier audit saw it
-			came = min(came, o.Arrival.Seen)
-		}
-		age := r.Now.Sub(time.Unix(0, came))
+		came := min(o.Place.Closed, o.Arrival.Seen)
 		// With no fresh quorum, that is a finding already.
-		overdue := age > r.MaxAnchorAge && came < log.Lacked
-		if o.inChain() && log.Lacked != 0 && (overdue || age < -r.MaxAnchorAge) {
+		overdue := r.Now.Sub(time.Unix(0, came)) > r.MaxAnchorAge && came < log.Lacked
+		neverDue := time.Unix(0, o.Place.Closed).Sub(r.Now) > r.MaxAnchorAge
+		if o.inChain() && log.Lacked != 0 && (overdue || neverDue) {
 			out.report(Unlogged{o})
 		}
 	}
@@ -67,8 +64,9 @@ type entryCase struct {
 }
 
 // judgeEntries holds each entry against its chunk, and adds those that are gone to the
-// lost ones. It returns the log less the batches that have expired and are gone.
-func judgeEntries(c entryCase, lost losses, out *Findings) *facts.Log {
+// lost ones. It returns the log less the batches that have expired and are gone, and by
+// chain the number after the last entry that has.
+func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firstKept map[string]uint64) {
 	// Under a chunk's name may lie what is left of it, which is a finding already.
 	remains := map[string]bool{}
 	for _, o := range c.inventory.present {
@@ -76,7 +74,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) *facts.Log {
 			remains[path.Base(o.Name)] = true
 		}
 	}
-	kept := *c.calendar.Log
+	kept, firstKept = *c.calendar.Log, map[string]uint64{}
 	kept.Batches = nil
 	var falsified FalseEntries
 	expired := map[facts.Hash]int64{}
@@ -95,6 +93,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) *facts.Log {
 			arrival := c.calendar.Logged(id, entry.Closed)
 			if c.hasExpired(entry, arrival) {
 				expired[id] = arrival.At
+				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
 				continue
 			}
 			needed = true
@@ -118,7 +117,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) *facts.Log {
 		}
 		out.excuse(ByWitnesses, all)
 	}
-	return &kept
+	return kept, firstKept
 }
 
 func agrees(entry anchors.Chunk, place facts.Place) bool {

@@ -153,13 +153,8 @@ func (f *file) state() (*State, error) {
 	}
 	s, m := New(), f.Memory
 	m.Damage, m.Streams = s.Memory.Damage, s.Memory.Streams
-	if m.Expired == nil {
-		m.Expired = s.Memory.Expired
-	}
-	s.Memory = m
-	if f.Pins != nil {
-		s.Pins = f.Pins
-	}
+	m.Expired, m.Claimed = orEmpty(m.Expired), orEmpty(m.Claimed)
+	s.Memory, s.Pins = m, orEmpty(f.Pins)
 	for name, d := range f.Damage {
 		m.Damage[name], s.Removed[name] = d.SeenDamage, d.Findings
 	}
@@ -170,6 +165,13 @@ func (f *file) state() (*State, error) {
 	}
 	convertVerdicts(s, f.Verdicts)
 	return s, nil
+}
+
+func orEmpty[M ~map[string]V, V uint64 | string | judge.SeenClaim](m M) M {
+	if m == nil {
+		return M{}
+	}
+	return m
 }
 
 func addStream(m *judge.Memory, name string, s stream) error {

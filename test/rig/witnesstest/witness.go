@@ -79,6 +79,13 @@ func (w *Witness) ServeHTTP(reply http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// Adopt makes the witness take a tree for the last that it has signed, as a restore from a backup would.
+func (w *Witness) Adopt(tree tlog.Tree) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.seen = tree
+}
+
 // Network reaches each witness as http://NAME, with no socket.
 type Network []*Witness
 

@@ -1,0 +1,332 @@
+package simulate
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/poslo-log/poslo/internal/audit/report"
+)
+
+// present returns the epochs that the archive holds intact.
+func (w *world) present() map[*epoch]bool {
+	there := map[*epoch]bool{}
+	for _, o := range w.objects {
+		for _, e := range o.epochs {
+			there[e] = true
+		}
+	}
+	return there
+}
+
+// counts reports whether an epoch was signed before its key was retired or revoked.
+func (w *world) counts(e *epoch) bool {
+	if e.enrolled {
+		from, revoked := w.revoked[e.stream]
+		return !revoked || e.series < from
+	}
+	return e.key.Public.Retired.IsZero() || e.at.Before(e.key.Public.Retired)
+}
+
+func (w *world) old(at time.Time) bool { return w.retention && w.now.Sub(at) >= retention-slack }
+
+func (w *world) anyEpoch(stream string, fits func(*epoch) bool) bool {
+	return slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.stream == stream && fits(e) })
+}
+
+func wrongClock(e *epoch) bool { return !e.clock.Equal(e.at) }
+
+// yearsSlow is a clock that is wrong by more than the retention, and yet plausible.
+func yearsSlow(e *epoch) bool { return e.clock.Year() >= 2020 && e.at.Sub(e.clock) > retention }
+
+// givenAwayBy returns the first epoch to be archived that shows that a missing one exists, or nil.
+func (w *world) givenAwayBy(e *epoch, there map[*epoch]bool) (next *epoch) {
+	for _, later := range w.epochs {
+		// The first series that is revoked is older than the theft.
+		believed := w.counts(later) || later.enrolled && later.series == w.revoked[later.stream]
+		if there[later] && believed && later.follows(e) && (next == nil || later.archived.Before(next.archived)) {
+			next = later
+		}
+	}
+	return next
+}
+
+// namedByRevocation reports whether a revoke line shows that an epoch's series exists, which has none left.
+func (w *world) namedByRevocation(e *epoch, there map[*epoch]bool) bool {
+	last := e.series+1 == w.revoked[e.stream]
+	rootIsKnown := w.anyEpoch(e.stream, func(o *epoch) bool { return there[o] })
+	return last && rootIsKnown && !w.anyEpoch(e.stream, func(o *epoch) bool { return there[o] && o.series == e.series })
+}
+
+// witnessedAs says whether a quorum has covered an epoch, and whether the log that is shown does.
+func (w *world) witnessedAs(e *epoch) (ever, shown bool) {
+	if !w.policy {
+		return false, false
+	}
+	c, _, _ := w.shown()
+	for _, o := range w.gone {
+		accepted := slices.ContainsFunc(w.gone[:w.acceptedLosses], func(lost *object) bool { return lost.content == o.content })
+		if o.loggedAt > 0 && slices.Contains(o.epochs, e) && !accepted {
+			ever, shown = true, shown || o.loggedAt <= c.N
+		}
+	}
+	return ever, shown
+}
+
+// nothingMissed is for a report with no open finding. It wants a true excuse for each missing epoch.
+func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned func(*epoch) bool) {
+	for _, e := range w.epochs {
+		if there[e] || pardoned(e) || !w.counts(e) || acceptedCopy.holds(w.isInDamage(e)) {
+			continue
+		}
+		logged, shown := w.witnessedAs(e)
+		switch {
+		case !e.seen && !logged || w.old(e.at):
+		case !e.seen && youngCut.holds(!shown):
+		case backdatedBeforeWatch.holds(w.lied && w.cameBeforeTheWatch(e)):
+		default:
+			fail("an audit or the witnesses saw " + e.String() + ", and it is gone")
+		}
+		next := w.givenAwayBy(e, there)
+		if !cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)) {
+			w.wantExcuse(r, e, next)
+		}
+	}
+}
+
+// isInDamage reports whether an object that is there held an epoch before it was damaged.
+func (w *world) isInDamage(e *epoch) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool { return o.original != nil && slices.Contains(o.original.epochs, e) })
+}
+
+// cameBeforeTheWatch reports whether only a false closing time and old device times date an epoch's chunk.
+func (w *world) cameBeforeTheWatch(e *epoch) bool {
+	if w.policy || e.archived.After(w.firstAudit) {
+		return false
+	}
+	return slices.ContainsFunc(w.gone, func(o *object) bool {
+		plausible := slices.ContainsFunc(o.epochs, func(other *epoch) bool { return other.clock.Year() >= 2020 })
+		young := slices.ContainsFunc(o.epochs, func(other *epoch) bool { return !w.old(other.clock) })
+		return slices.Contains(o.epochs, e) && w.old(o.closed) && plausible && !young
+	})
+}
+
+func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
+	robbed := w.stolen[e.stream] != nil
+	reasons := map[report.Reason]bool{}
+	for _, x := range r.Excused {
+		if x.Stream != e.stream {
+			continue
+		}
+		open := x.Epochs == nil
+		reaches := open || e.number <= x.Epochs.Last
+		// On a branch, and after a lost outbox, only the end of a hole is known.
+		begins := open || x.Epochs.First <= e.number || w.forks > 0 || strings.Contains(x.Message, "perhaps earlier") || strings.Contains(x.Message, "then lost")
+		if x.Kind == report.Gap && (reaches && begins || thiefsPast.holds(robbed)) {
+			reasons[x.Reason] = true
+		}
+		// What gives it away does not count either.
+		if x.Kind == report.UntrustedKey && next != nil && (open || x.Epochs.Last >= next.number) && afterRetirement.holds(w.lied || w.old(e.at)) {
+			return
+		}
+	}
+	switch {
+	case len(reasons) == 0:
+		fail(e.String() + " is missing, and the report does not say so")
+	case reasons[report.Retention] && w.old(e.at):
+	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
+	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
+	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
+	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
+	default:
+		fail(e.String() + " is missing, and its excuse is false")
+	}
+}
+
+// mayPassForLate reports whether what follows an epoch has been given a new closing time, within the bounds on that.
+func (w *world) mayPassForLate(e, next *epoch) bool {
+	watched := w.memory != stateless || w.policy
+	recent := w.now.Sub(next.at) <= 7*day+settle+slack
+	justNoticed := watched && w.now.Sub(e.missed) <= settle+time.Second
+	// The witnessed log forgets the first chunk once that has expired, and so has what it lacked.
+	forgotten := w.policy && w.old(e.at)
+	return w.lied && (recent || justNoticed || forgotten)
+}
+
+// firstSignAfter returns when the oldest chunk was stored that holds something after an epoch.
+func (w *world) firstSignAfter(e *epoch) time.Time {
+	oldest := w.now
+	for _, o := range w.objects {
+		if o.stored.Before(oldest) && slices.ContainsFunc(o.epochs, func(later *epoch) bool { return later.follows(e) && w.counts(later) }) {
+			oldest = o.stored
+		}
+	}
+	return oldest
+}
+
+func (w *world) noForkMissed(r *report.Report, there map[*epoch]bool) {
+	for a := range there {
+		for b := range there {
+			if a == b || a.stream != b.stream || a.number != b.number || !w.counts(a) || !w.counts(b) {
+				continue
+			}
+			listed := slices.ContainsFunc(r.Excused, func(x report.Excuse) bool {
+				refused := x.Kind == report.UntrustedKey && afterRetirement.holds(w.cameAfterRetirement(a) || w.cameAfterRetirement(b))
+				return x.Stream == a.stream && x.Kind == report.Fork || refused
+			})
+			if !listed {
+				fail(fmt.Sprint(a, " and ", b, " are a fork, and the report does not say so"))
+			}
+		}
+	}
+}
+
+// cameAfterRetirement reports whether no chunk shows that an epoch arrived while its key was trusted.
+func (w *world) cameAfterRetirement(e *epoch) bool {
+	retired := e.key.Public.Retired
+	return !e.enrolled && !retired.IsZero() && (!w.claimsBefore(e, retired) || w.policy && (w.lied || w.restored))
+}
+
+// isLast reports whether nothing after an epoch is in the archive.
+func (w *world) isLast(e *epoch, there map[*epoch]bool) bool {
+	return !w.anyEpoch(e.stream, func(later *epoch) bool { return there[later] && later.follows(e) })
+}
+
+func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
+	for e := range there {
+		heard := slices.ContainsFunc(w.objects, func(o *object) bool { return w.now.Sub(o.stored) <= maxSilence && slices.Contains(o.epochs, e) })
+		ended := e.closing || !w.counts(e) || e.enrolled && e.series+1 == w.revoked[e.stream]
+		if !w.silence || heard || ended || w.old(e.at) || !w.isLast(e, there) {
+			continue
+		}
+		switch {
+		case slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Stream == e.stream && f.Kind != report.Gap }):
+		case signedAgainAsNew.holds(w.lied):
+		case endedBranch.holds(w.forks > 0):
+		case afterRetirement.holds(w.cameAfterRetirement(e)):
+		default:
+			fail("nothing has followed " + e.String() + ", and the report does not say so")
+		}
+	}
+}
+
+func (w *world) noDamageMissedOrMadeUp(r *report.Report) {
+	for _, o := range w.objects {
+		found := slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == report.Tampered && f.Object == o.name })
+		if o.original != nil && !found {
+			fail(o.name + " is damaged, and the report does not say so")
+		}
+	}
+	damaged := slices.ContainsFunc(slices.Concat(w.objects, w.gone), func(o *object) bool { return o.original != nil })
+	for _, f := range r.Findings {
+		if f.Kind == report.Tampered && !damaged {
+			fail("nothing was damaged, and yet: " + words(f))
+		}
+	}
+}
+
+// noRivalMissed is for honest fleets with right clocks, where the order of two streams is plain.
+func (w *world) noRivalMissed(r *report.Report, there map[*epoch]bool) {
+	noticed := slices.ContainsFunc(r.Notices, func(n report.Notice) bool { return n.Kind == report.Overlap || n.Kind == report.EnrolledAgain })
+	if noticed || w.everTainted || slices.ContainsFunc(w.epochs, wrongClock) {
+		return
+	}
+	for a := range there {
+		for b := range there {
+			if a.source == b.source && a.stream != b.stream && there[a.parent] && a.parent.at.Before(b.at) && b.at.Before(a.at) {
+				fail(fmt.Sprint(a, " and ", b, " are of two streams side by side, and there is no notice"))
+			}
+		}
+	}
+}
+
+func (w *world) oneFindingForEachRevocation(r *report.Report, there map[*epoch]bool) {
+	for e := range there {
+		if !e.enrolled || w.counts(e) {
+			continue
+		}
+		findings := slices.DeleteFunc(slices.Clone(r.Findings), func(f report.Finding) bool { return f.Kind != report.UntrustedKey || f.Stream != e.stream })
+		if len(findings) != 1 {
+			fail(e.String() + " is revoked, and its key has no finding, or several")
+		}
+	}
+}
+
+// streamsAreAsListed wants each once, under the name of its own issuer unless the other's came
+// first, and no source to be called stopped whose one device logs on.
+func (w *world) streamsAreAsListed(r *report.Report, there map[*epoch]bool) {
+	for i, s := range r.Streams {
+		if slices.ContainsFunc(r.Streams[:i], func(other report.Stream) bool { return other.ID == s.ID }) {
+			fail("the stream " + s.ID + " is listed twice")
+		}
+		if s.Identity == "other" && (w.otherRevoked || w.ownIssuerCameFirst(s.ID)) {
+			fail("the second issuer has taken over the stream " + s.ID)
+		}
+	}
+	last := pickRecent(w.epochs, 0)
+	logsOn := len(w.devices) == 1 && last != nil && there[last] && !last.closing && !w.everTainted && w.objects[len(w.objects)-1].stored.Equal(last.archived)
+	if logsOn && len(r.Streams) > 1 && !slices.ContainsFunc(w.objects[len(w.objects)-1].epochs, func(e *epoch) bool { return e.stream != last.stream }) &&
+		strings.Contains(textOf(r), "Stopped cleanly") {
+		fail("a source logs on, and is said to have stopped")
+	}
+}
+
+// ownIssuerCameFirst reports whether every audit so far has had an earlier frame of a stream than any swapped one.
+func (w *world) ownIssuerCameFirst(stream string) bool {
+	if w.lied || w.restored {
+		return false
+	}
+	for _, o := range slices.Concat(w.objects, w.gone) {
+		if !slices.ContainsFunc(o.swapped, func(e *epoch) bool { return e.stream == stream }) {
+			continue
+		}
+		earlier := slices.ContainsFunc(w.objects, func(other *object) bool {
+			own := slices.ContainsFunc(other.epochs, func(e *epoch) bool { return e.stream == stream && w.counts(e) })
+			return own && other.swapped == nil && other.closed.Before(o.closed)
+		})
+		if !earlier {
+			return false
+		}
+	}
+	return true
+}
+
+func (w *world) noHarmToTheLogMissed(r *report.Report) {
+	has := func(kind report.Kind, text string) bool {
+		return slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == kind && strings.Contains(f.Message, text) })
+	}
+	c, entries, whole := w.shown()
+	fresh := whole && w.now.Sub(c.Last) <= maxAnchorAge
+	abandoned := has(report.Rollback, "saw the witnessed log") || slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return strings.Contains(x.Message, "log once had") })
+	switch {
+	case !fresh && r.Open() == 0:
+		fail("the log has no fresh quorum, and the audit passes")
+	case !whole:
+		return
+	case !w.logIsSound() && !has(report.Unanchored, ""):
+		fail("the log's tiles are wrong, and the report does not say so")
+	case c.N < w.largestSeen && !abandoned:
+		fail("the log is smaller than the state's, and the report does not say so")
+	case slices.ContainsFunc(entries, func(entry []byte) bool { return len(entry) == 2 }) && !has(report.Unanchored, "no anchor writes"):
+		fail("the log has a malformed entry, and the report does not say so")
+	}
+	for _, o := range w.objects {
+		if o.wrecked {
+			continue
+		}
+		entry := entryOf(o.content)
+		logged := slices.ContainsFunc(entries, func(data []byte) bool { return len(data) > 34 && [32]byte(data[2:]) == entry.ID })
+		backdated := falseEntry(o.content, 1)
+		falsified := slices.ContainsFunc(entries, func(data []byte) bool { return string(data) == string(backdated) })
+		overdue := w.now.Sub(o.closed) > maxAnchorAge && o.closed.Before(c.Last)
+		switch {
+		case w.anchored && !logged:
+			fail(o.name + " is kept from the witnesses")
+		case falsified && !has(report.Unanchored, "not theirs"):
+			fail(o.name + " has a false entry, and the report does not say so")
+		case overdue && !logged && !abandoned && !has(report.Unanchored, "should be in the witnessed log"):
+			fail(o.name + " is not in the log, and the report does not say so")
+		}
+	}
+}
