@@ -34,9 +34,9 @@ test-more: bench-test
 	cd test/witness && $(GO) test -count=1 $(TESTFLAGS) ./...
 	cd helm/test && $(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
 
-# A million histories, and then the search with each rule of the audit undone.
+# A million histories, some against the last release, and the search with each rule undone.
 simulate:
-	$(GO) test -count=1 -timeout 0 -v -tags simulate -run 'AtLength|EachFault' ./test/simulate
+	$(GO) test -count=1 -timeout 0 -v -tags simulate -run 'AtLength|AgainstTheRelease|EachFault' ./test/simulate
 
 # Go fuzzes one target at a time.
 FUZZTIME ?= 10m

@@ -17,6 +17,7 @@ import (
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/format/anchors"
 	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/query"
 	"github.com/poslo-log/poslo/internal/storage/store"
 	"github.com/poslo-log/poslo/test/rig/disktest"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
@@ -309,5 +310,40 @@ func BenchmarkAMillionEntries(b *testing.B) {
 			earlier, err = ledger.Read(b.Context(), ledger.Request{Shelf: s.shelf, Policy: s.policy, Earlier: earlier, Now: s.Now})
 			return err
 		})
+	}
+}
+
+func TestNoIDAcceptsALogWithoutAFreshQuorum(t *testing.T) {
+	s := newSite(t)
+	s.step()
+	s.Wait(2 * time.Hour)
+	for range 2 {
+		id := s.Audit(s.witnessed).Findings[0].ID
+		s.Expect(s.Audit(s.witnessed, func(o *audit.Options) { o.Accept = map[string]string{id: "an outage"} }), 1, "unanchored")
+		s.editCheckpoint(func(_, logLine string) string { return logLine })
+	}
+}
+
+func TestAllWaysOfReadingGoByTheWitnesses(t *testing.T) {
+	s := newSite(t)
+	s.step()
+	s.DeviceKey.Public.Retired = s.Now
+	s.Allow(s.DeviceKey.Public)
+	s.Wait(day)
+	s.Must(s.run())
+	cfg := s.DistillConfig("thief")
+	cfg.Now = func() time.Time { return s.Now.Add(-2 * day) }
+	s.ChunkBy(cfg, s.web.Lines("false"))
+	elsewhere := func(o *audit.Options) { o.Anchors = store.NewDirShelf(disktest.New(), "missing") }
+	blind := s.Audit(s.witnessed, s.NewOnly, elsewhere)
+	if blind.Status != report.Incomplete || blind.Chunks.Read != 2 {
+		t.Errorf("with no log: %s", blind.Verdict())
+	}
+	s.Must(s.run())
+	got := s.Audit(s.witnessed, s.NewOnly)
+	s.Expect(got, 0, "untrusted-key web 1-1")
+	printed, damage := s.Cat(func(q *query.Query) { s.witnessed(&q.Options) })
+	if len(printed) != 1 || len(damage) != 1 || got.End.By != report.ByWitnesses {
+		t.Errorf("cat prints %q, and meets %v; the end is %+v", printed, damage, got.End)
 	}
 }

@@ -191,7 +191,7 @@ func settleOverlaps(ctx context.Context, s *scan, survey *judge.Survey, saved ju
 			if err != nil {
 				return nil, err
 			}
-			links[u], err = s.inspector.reader.Links(ctx, opened, u.Index)
+			links[u], err = s.inspector.reader.Epochs(ctx, opened, u.Index)
 			if err != nil {
 				return nil, fmt.Errorf("reading %s again: %w", u.Object, err)
 			}

@@ -168,7 +168,8 @@ func TestAForkInsideOneSeries(t *testing.T) {
 	r.Expect(r.Audit(r.NewOnly), 3)
 	r.Chunk(short)
 	expectOpen(t, r.Audit(r.NewOnly), "fork web 0-1")
-	if _, damage := r.Cat(); len(damage) != 1 {
-		t.Errorf("cat meets %v", damage)
+	r.Expect(r.Audit(), 4, "fork web 0-1")
+	if got, damage := r.Cat(); len(got) != 4 || len(damage) != 1 {
+		t.Errorf("cat prints %q, and meets %v", got, damage)
 	}
 }

@@ -193,3 +193,13 @@ func TestAMistakeTakesNoKeyAwayAndHoldsUpNoRetirement(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEnrolledLineHasOneSource(t *testing.T) {
+	line := "poslo1 enrolled fleet " + ID{1}.String()
+	for options, want := range map[string]bool{"": false, " source=a": true, " source=a source=b": false} {
+		_, err := parsePublic(line + options)
+		if (err == nil) != want {
+			t.Errorf("%q: %v", options, err)
+		}
+	}
+}

@@ -5,8 +5,10 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"net/http/httptest"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -16,15 +18,20 @@ import (
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/test/rig/flbtest"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
+	"github.com/poslo-log/poslo/test/rig/witnesstest"
 )
 
 // releases are the commits whose programs and files must keep working.
-var releases = []string{"d00b4b8cd632f10f5703d06c12e44f26dea6e7be"}
+var releases = []string{"d00b4b8cd632f10f5703d06c12e44f26dea6e7be", "760104ce897027300153cf80e8a41ec5232a2323"}
 
 // withReleases runs a test with this checkout and each release, on one site.
 func withReleases(t *testing.T, test func(t *testing.T, now, old *site)) {
+	withSome(t, releases, test)
+}
+
+func withSome(t *testing.T, commits []string, test func(t *testing.T, now, old *site)) {
 	t.Parallel()
-	for _, commit := range releases {
+	for _, commit := range commits {
 		t.Run(commit[:7], func(t *testing.T) {
 			now := newSite(t)
 			old := *now
@@ -53,9 +60,9 @@ func carryBetween(t *testing.T, from, to *site) {
 	to.wantIntact(node.count())
 }
 
-// It archives a bundle whole, and hands it on under one tag.
+// The first release archives a bundle whole, and hands it on under one tag.
 func TestReleasedAggregatorTakesBundles(t *testing.T) {
-	withReleases(t, func(t *testing.T, now, old *site) {
+	withSome(t, releases[:1], func(t *testing.T, now, old *site) {
 		aggregator := old.start(old.distiller("a"), toStdout)
 		edge := now.start(now.signer("web", aggregator.addr).with("bundle on", "sync_interval 1s"))
 		edge.sendAll(containers(0, 2))
@@ -113,7 +120,7 @@ func TestReleasedSpool(t *testing.T) {
 }
 
 func TestReleasedCommandCallsEnrolledChunksNewer(t *testing.T) {
-	withReleases(t, func(t *testing.T, _, old *site) {
+	withSome(t, releases[:1], func(t *testing.T, _, old *site) {
 		const golden = "../formats/testdata/"
 		for _, args := range [][]string{
 			{"audit", "--archive", golden + "v2/archive"}, {"cat", "--archive", golden + "v2/archive"}, {"check", golden + "v2/world.proof"},
@@ -143,6 +150,7 @@ func TestReleasedAcceptFile(t *testing.T) {
 		late := r.Device("late", func(c *edge.Config) { c.Key = stale })
 		r.Chunk(job.Lines("z"), late.Lines("a"))
 		r.Chunk(late.Lines("b"), r.DoctorFrame(job.Lines("b")[0], func(e []pipetest.Epoch) { e[0].Records = nil }))
+		r.Chunk(slices.Repeat(pipetest.Frames{[]byte("noise")}, 102), r.DoctorFrame(job.Lines("c")[0], func(e []pipetest.Epoch) { e[0].Records = nil }))
 		var trust, accept strings.Builder
 		for _, key := range r.Trust.Keys() {
 			fmt.Fprintln(&trust, key)
@@ -164,6 +172,52 @@ func TestReleasedAcceptFile(t *testing.T) {
 		for _, more := range []string{"--new-only", "--mode=all"} {
 			if out, err := exec.Command(now.Command, append(args, more, "--accept", r.Path("accept"))...).Output(); err != nil {
 				t.Errorf("%v\n%s", err, out)
+			}
+		}
+		// A step back keeps the state too.
+		out, err := exec.Command(old.Command, append(args, "--new-only", "--accept", r.Path("accept"))...).Output()
+		if err != nil {
+			t.Errorf("%v\n%s", err, out)
+		}
+	})
+}
+
+// The release's anchor begins a log, and its audit a state. This checkout goes on with both.
+func TestReleasedLogAndState(t *testing.T) {
+	withSome(t, releases[1:], func(t *testing.T, now, old *site) {
+		r := pipetest.New(t)
+		r.Now = time.Now()
+		witness, key := witnesstest.New("w", time.Now), r.Key(identity.Anchor, "example.com/logs")
+		server := httptest.NewServer(witness)
+		defer server.Close()
+		r.Enrol("web", "web")
+		for name, key := range map[string]*identity.Key{"anchor": key, "aggregator": r.DistillerKey, "fleet": r.IssuerKey} {
+			r.Must(key.Save(r.Path("keys", name)))
+		}
+		write(t, r.Path("policy"), key.Public.Line()+"\n"+witness.Line(server.URL)+"quorum w\n")
+		args := []string{"--trust", r.Path("keys"), "--archive", r.Path("archive"), "--anchors", r.Path("log"), "--policy", r.Path("policy")}
+		audit := func(s *site) (got report.Report) {
+			out, _ := exec.Command(s.Command, slices.Concat([]string{"audit", "--state", r.Path("state"), "--new-only", "--json"}, args)...).Output()
+			must(t, json.Unmarshal(out, &got))
+			return got
+		}
+		web, newest := r.Device("web"), ""
+		for i, s := range []*site{old, old, now, now} {
+			newest = r.Chunk(web.Lines("a line"))
+			out, err := exec.Command(s.Command, slices.Concat([]string{"anchor", "--key", r.Path("keys", "anchor.key")}, args)...).CombinedOutput()
+			if err != nil || !strings.Contains(string(out), "1 chunk added") {
+				t.Fatalf("run %d: %v\n%s", i, err, out)
+			}
+			got := audit(s)
+			if got.Status != report.OK || got.Records != 1 || got.Witnessed.Chunks != i+1 {
+				t.Fatalf("audit %d: %+v", i, got)
+			}
+		}
+		r.Remove(newest)
+		for _, s := range []*site{now, old} {
+			got := audit(s)
+			if !slices.Equal(pipetest.Describe(got.Findings), []string{"rollback", "rollback web 3-3"}) {
+				t.Errorf("%+v", got)
 			}
 		}
 	})

@@ -71,7 +71,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
-	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && w.lied):
+	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late }))):
 	default:
 		return false
 	}

@@ -129,7 +129,7 @@ func (w *world) check(seed uint64) *report.Report {
 	}
 	w.holdAgainstTruth(r, there)
 	if w.release != nil {
-		w.release.compare(before)
+		w.release.compare(before.fork())
 	}
 
 	random := rand.New(rand.NewPCG(seed, 1))

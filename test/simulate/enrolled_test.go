@@ -1,16 +1,12 @@
 package simulate
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/edge"
-	"github.com/poslo-log/poslo/internal/format/evolving"
-	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
-	"github.com/poslo-log/poslo/internal/format/wire"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
 	"github.com/poslo-log/poslo/test/rig/disktest"
@@ -142,15 +138,6 @@ func (w *world) claimsBefore(e *epoch, then time.Time) bool {
 	return slices.ContainsFunc(w.objects, func(o *object) bool { return slices.Contains(o.epochs, e) && o.closed.Before(then) })
 }
 
-// withCredential returns a frame with another issuer's credential in the place of its own.
-func withCredential(data []byte, issuer *identity.Key) []byte {
-	cert := get(frame.Parse(data)).Certificate
-	own := cert.Bytes()
-	cert.Evolving.Credential = evolving.Issue(issuer, evolving.Request{Key: cert.Identity, Source: cert.Source}, time.Unix(1, 0))
-	swapped := bytes.Replace(data[:len(data)-4], own, cert.Bytes(), 1)
-	return wire.U32(swapped, wire.Checksum(swapped))
-}
-
 // swap has the second issuer put its credential into a device's next frame, on the way.
 // The frame after that comes as it was sent, in the same chunk.
 func (w *world) swap(a, b int) {
@@ -163,7 +150,7 @@ func (w *world) swap(a, b int) {
 	swapped := d.last
 	d.unsent = d.unsent[:len(d.unsent)-1]
 	w.hold(d, b)
-	o := w.closeWith(b, withCredential(swapped.frame, w.otherIssuer))
+	o := w.closeWith(b, pipetest.WithIssuer(swapped.frame, w.otherIssuer))
 	o.epochs, o.swapped = append(o.epochs, swapped), []*epoch{swapped}
 	w.arrive(o.swapped)
 }

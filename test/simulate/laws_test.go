@@ -136,7 +136,7 @@ func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool
 	if before != nil {
 		from = slices.MinFunc([]time.Time{before.own, before.clock, next.own, next.clock}, time.Time.Compare)
 	}
-	honestTimes := !w.lied && !w.restored && !next.clock.After(arrived)
+	honestTimes := !w.lied && !w.restored && !w.logHarmed && !next.clock.After(arrived)
 	return s.Within(from.UnixNano(), arrived.UnixNano()), honestTimes && s.IsBefore(arrived.Add(time.Second).UnixNano())
 }
 
@@ -165,7 +165,7 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	default:
 		w.remove(victim)
 	}
-	if w.policy && random.IntN(2) == 0 {
+	if w.policy && w.logIsSound() && random.IntN(2) == 0 {
 		shown, _, _ := w.shown()
 		backup := w.backups[random.IntN(len(w.backups))]
 		if backup.size <= shown.N {

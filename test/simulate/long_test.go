@@ -3,10 +3,125 @@
 package simulate
 
 import (
-	"os"
+	"strings"
 	"testing"
 )
 
-func TestKeep(t *testing.T) {
-	must(os.WriteFile("/tmp/sim", get(os.ReadFile(build(t, quicker()))), 0o755))
+func TestAtLength(t *testing.T) {
+	out, err := runEdited(t, nil, "Short|Random", "POSLO_DEPTH=2", "POSLO_HISTORIES=1000000")
+	t.Log("\n" + out)
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+const (
+	judged = "internal/audit/judge/"
+	viewed = "internal/audit/view/"
+)
+
+// faults undo one rule each. The search must notice.
+var faults = map[string][]edit{
+	// The first law.
+	"new-only keeps a verdict made with no log": {{"internal/audit/groups.go", "r.object.Size, arrival.At,", "r.object.Size, 0,"}},
+	"new-only keeps a verdict of another trust": {{"internal/audit/groups.go", " || saved.Basis != basis(o)", ""}},
+	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(e.Survey.Objects)", "false"}},
+
+	// The second.
+	"a scope believes a hole's signed time": {{viewed + "scope.go", "until(arrived, h.After.From)", "until(h.After.Previous)"}},
+	"a scope passes over backfill":          {{viewed + "scope.go", "h.Before.LastOldest, h.After.Previous, h.After.From, h.After.FirstOldest", "h.After.Previous, h.After.From"}},
+	"a scope is silent on the rest":         {{viewed + "view.go", "view.noticeOutside()", ""}},
+	"a scope minds a hole long ago":         {{viewed + "scope.go", "until(arrived, h.After.From)", "since()"}},
+	"a period runs backwards": {
+		{"internal/audit/borders.go", "if !scope.Within(oldest, newest) {", "if oldest > newest {"},
+		{"internal/audit/borders.go", "add(u.Oldest, u.Newest)", ""},
+	},
+
+	// The third.
+	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
+	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
+	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost from ", gap.Before.End, " before "`, `"lost before "`}},
+	"a smaller log is adopted in silence": {{judged + "witnessed.go", "out.report(AbandonedLog{tree})", ""}},
+	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = max(chain.misnamed, claim.Number)", ""}},
+	"the anchor goes by names": {
+		{"internal/anchor/inventory.go", `shortHash(obj.Name + "\x00" + obj.Version)`, `shortHash(obj.Name[:min(len(obj.Name), 44)])`},
+	},
+	"a chunk with a finding needs no witness": {{judged + "witnessed.go", "o.inChain() && !log.Until", "len(o.Tampered)+o.Noise == 0 && o.inChain() && !log.Until"}},
+
+	// The fourth.
+	"cat has no policy":           {{"internal/query/query.go", "o := q.Options", "o := q.Options\no.Policy = nil"}},
+	"cat passes over a hole":      {{"internal/query/damage.go", "return fact.AtStart()\n\tcase judge.RevokedGap", "return true\n\tcase judge.RevokedGap"}},
+	"cat joins two branches":      {{"internal/query/damage.go", "f.Stream == stream.ID.String() &&", "false &&"}},
+	"cat believes a voucher":      {{"internal/query/plan.go", "if len(c.suspects) > 0 {", "if false {"}},
+	"all that is read is counted": {{judged + "inspect.go", "u.Records - covered(0, u.Records, unasked)", "u.Records"}},
+
+	// The fifth.
+	"the anchor believes any state": {{"internal/anchor/state.go", " || !f.isSigned(payload)", ""}},
+	"an entry is not held against its chunk": {
+		{judged + "witnessed.go", `o.Place.Chain != "" && !agrees(entry, o.Place)`, "false"},
+	},
+	"one entry stops all audits": {
+		{"internal/audit/ledger/ledger.go", "\tlog.Index()\n", "\tlog.Index()\nif log.Malformed.Newer { err = errors.New(\"upgrade\") }\n"},
+	},
+	"a malformed entry passes": {{judged + "witnessed.go", "log.Malformed.Count > 0", "false"}},
+	"a wrong tile passes":      {{judged + "witnessed.go", "len(log.BadTiles) > 0", "false"}},
+	"a bundle of any size is read": {
+		{"internal/audit/ledger/tilestore/tilestore.go", "LoadAtMost(ctx, anchors.Path(bundle), limit)", "Load(ctx, anchors.Path(bundle))"},
+	},
+	"noise is a finding in each chunk": {
+		{judged + "judge.go", "noise.Objects = append(noise.Objects, o)", "out.report(Noise{[]*Object{o}})"},
+		{viewed + "invalid.go", `"noise"), report`, `"noise", noise.Objects[0].Name), report`},
+	},
+
+	// Enrolled keys.
+	"a stream belongs to its issuer":   {{judged + "survey.go", "Evolving: true}", "Evolving: true, Owner: standing.Line.Name}"}},
+	"a root needs each credential":     {{judged + "keys.go", "if own.Cause == nil ||", "if true ||"}},
+	"a run takes its first credential": {{"internal/distill/index.go", "sameCredential(r.cert, cert) && ", ""}},
+	"a proof has any credential":       {{"internal/query/plan.go", "if wanted == own || !found {", "if true || wanted == own || !found {"}},
+	"a name that is used again is silent": {
+		{judged + "sources.go", "\t\t\t\tenrolments = append(", "if !end.Closing && !end.Revoked { out.report(Silence{Stream: earlier.name, End: end}) }\nenrolments = append("},
+	},
+	"a dead node's last frames are a fork": {{judged + "sources.go", "end.Closing || lateness <= int64(date.LongestDelivery)", "end.Closing"}},
+	"an old aggregator's chunk is tampered": {
+		{"internal/audit/read/invalid.go", "entry.Series == nil || entry.Unsupported", "entry.Series == nil"},
+	},
+	"an earlier stream's stop is the source's": {
+		{"internal/audit/report/text.go", "if !known || s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open {", "if !known || other.State != Stopped {"},
+	},
+	"a thief may skip series": {{judged + "stream.go", "range t.skips() {", "range t.skips()[:0] {"}},
+	"a revocation is ignored": {{"internal/identity/claim.go", "c.Series >= line.Series", "c.Series > line.Series+9"}},
+
+	// Excuses.
+	"a distiller alone dates a chunk": {{"internal/audit/date/date.go", "if distillersWordAlone {", "if distillersWordAlone && false {"}},
+	"an unset clock is believed": {
+		{judged + "evidence.go", "before, after := h.Before, h.After\n", "before, after := h.Before, h.After\nif true { return after.Previous }\n"},
+	},
+	"a closing time makes a gap young": {{judged + "evidence.go", "!watched && !recent", "!watched && !recent && false"}},
+	"numbers join epochs":              {{judged + "tree.go", "!held[span.start()] &&", "!s.Holds(span.First-1) &&"}},
+	"rival streams pass in silence":    {{viewed + "view.go", "view.Notices = noticeSuccessions(v, r.Scope)", ""}},
+	"an excuse is silent":              {{judged + "holes.go", "out.excuse(by, newGap(template, h, e))", "_ = by"}},
+	"a lost journal is forgotten":      {{"internal/edge/outbox/recover.go", "!o.logged && o.cursor.offset != journal.Start", "false"}},
+	"an expired stop is a silence":     {{judged + "stream.go", "if e.endIsOld(end) {", "if false {"}},
+	"a fork's id follows its chunks":   {{judged + "fork.go", "hidden && holeExcused || ", ""}},
+	"no successor vouches":             {{judged + "tree.go", "return s.Retired == 0 && (", "return false && ("}},
+	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},
+	"an unread chunk is evidence": {
+		{judged + "evidence.go", "if !c.Verified {", "if false {"},
+		{judged + "memory.go", "if c.Verified {", "if true {"},
+		{"internal/audit/date/date.go", "max(a.At, claim.Signed, c.LastAudit)", "a.At"},
+	},
+}
+
+func TestEachFaultIsFound(t *testing.T) {
+	for name, undo := range faults {
+		t.Run(name, func(t *testing.T) {
+			out, _ := runEdited(t, undo, "JudgedWrongly|Random", "POSLO_HISTORIES=200000")
+			before, after, found := strings.Cut(out, "POSLO_HISTORY=")
+			if !found || strings.Contains(out, "panic") {
+				t.Fatalf("it is not found:\n%s", out)
+			}
+			history, _, _ := strings.Cut(after, "\n")
+			t.Logf("%s%s", before[strings.LastIndex(before, "_test.go"):], history)
+		})
+	}
 }

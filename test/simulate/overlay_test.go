@@ -113,7 +113,7 @@ func build(t *testing.T, edits []edit) (program string) {
 
 // runEdited runs those tests. The environment wins over env, and POSLO_FLAGS adds flags.
 func runEdited(t *testing.T, edits []edit, pattern string, env ...string) (string, error) {
-	cmd := exec.Command(build(t, append(quicker(), edits...)), "-test.v", "-test.run", pattern)
+	cmd := exec.Command(build(t, append(quicker(), edits...)), "-test.v", "-test.failfast", "-test.run", pattern)
 	cmd.Args = append(cmd.Args, strings.Fields(os.Getenv("POSLO_FLAGS"))...)
 	cmd.Env = append(env, os.Environ()...)
 	out, err := cmd.CombinedOutput()

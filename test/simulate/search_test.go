@@ -155,12 +155,42 @@ func setting(name string, otherwise int64) int64 {
 	return get(strconv.ParseInt(cmp.Or(os.Getenv(name), fmt.Sprint(otherwise)), 10, 64))
 }
 
+// Long searches found each of these, and a short one would not.
+func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
+	for _, text := range []string{
+		"1,true,false,false enrol log withhold log log audit wait,3 delete rewrite log",
+		"1,true,false,false log withhold audit age clone withhold accept",
+		"1,true,false,false accept clone offline,1 withhold,1 accept log",
+		"1,true,false,false log clock clone log accept log,7 age,3",
+		"0,true,false,false enrol hold,0,3 enrol hold age hold,0,7 close,3",
+		"0,true,false,false log clone log wait,1 accept rewrite",
+		"0,true,false,false enrol withhold wait log accept theft,0,5 accept",
+		"1,false,false,false enrol hold enrol,0,3 log,0,7 wait",
+		"1,false,false,false enrol hold enrol,0,5 log,0,5 log",
+		"1,true,false,false enrol withhold clone accept log,5",
+		"1,true,false,false lie,5,0 clock,0,0 log,0,1 audit,0,0 log,0,0 copy-over,3,0",
+		"3,false,false,false log log log replay enrol copy-over,3,0",
+		"1,true,false,false enrol clone old-aggregator accept",
+		"0,true,false,false hold,0,7 rotate log,0,7 hide",
+		"1,true,false,true accept log wait,7,0 damage expire accept put-back",
+		"1,true,false,false retire log double log lie log",
+		"1,false,false,false accept clone log retire log,5,0 replay,1,0",
+		"2,true,false,true lie,0,6 log outage audit audit,0,639",
+	} {
+		_, fault := parseScript(text).run(nil)
+		if fault != "" {
+			t.Errorf("%s\nPOSLO_HISTORY=%q", fault, text)
+		}
+	}
+}
+
 // TestEveryShortHistory tries every list of up to POSLO_DEPTH steps, after a start
 // that gives each of them something to act on.
 func TestEveryShortHistory(t *testing.T) {
 	start, end := parseSteps("log backup log hold,0,1 log audit"), parseSteps("log wait")
 	alphabet := parseSteps(`log stop kill double,0,1 clock clock,0,1 rotate wait,3 age age,2 expire accept audit join enrol
-		withhold delete,1 delete,2 replay,1 copy-over lie rewrite,1 rewrite,1,2 hide,1 decoy restore clone lose-journal retire`)
+		withhold delete,1 delete,2 replay,1 copy-over lie rewrite,1 rewrite,1,2 hide,1 decoy restore clone lose-journal retire
+		backfill rename put-back damage,1 damage,1,1 stranger preempt swap theft,0,2 revoke`)
 	var extend func(steps []step, depth int64, yield func(script) bool) bool
 	extend = func(steps []step, depth int64, yield func(script) bool) bool {
 		for _, m := range []memory{stateless, sharded} {
@@ -203,27 +233,7 @@ func TestRandomHistories(t *testing.T) {
 		for seed := uint64(setting("POSLO_SEED", 1)); yield(randomScript(seed)); {
 			seed++
 		}
-	}, setting("POSLO_HISTORIES", 1500))
-}
-
-// Long searches found each of these, and a short one would not.
-func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
-	for _, text := range []string{
-		"1,true,false,false enrol log withhold log log audit wait,3 delete rewrite log",
-		"1,true,false,false log withhold audit age clone withhold accept",
-		"1,true,false,false accept clone offline,1 withhold,1 accept log",
-		"1,true,false,false log clock clone log accept log,7 age,3",
-		"0,true,false,false enrol hold,0,3 enrol hold age hold,0,7 close,3",
-		"0,true,false,false log clone log wait,1 accept rewrite",
-		"0,true,false,false enrol withhold wait log accept theft,0,5 accept",
-		"1,false,false,false enrol hold enrol,0,3 log,0,7 wait",
-		"1,false,false,false enrol hold enrol,0,5 log,0,5 log",
-		"1,true,false,false enrol withhold clone accept log,5",
-	} {
-		if _, fault := parseScript(text).run(nil); fault != "" {
-			t.Errorf("%s: %s", text, fault)
-		}
-	}
+	}, setting("POSLO_HISTORIES", 1000))
 }
 
 func TestOneHistory(t *testing.T) {

@@ -29,6 +29,7 @@ type witnessed struct {
 	backups  []logBackup
 	// largest is the largest log that had a quorum, and largestSeen that which an audit's state has.
 	largest, largestSeen int64
+	logHarmed            bool // ever
 	// What a hostile anchor has had witnessed:
 	malformed bool
 	falsified []*content
@@ -122,7 +123,7 @@ func (w *world) harmLog(how int) {
 	case 5:
 		delete(w.log.byName, "state")
 	}
-	w.anchored = false
+	w.anchored, w.logHarmed = false, true
 }
 
 // forgeState has the anchor's state commit to a malformed entry, or to the newest chunk as one of 1970.
@@ -174,7 +175,7 @@ func (w *world) falseEntry(a, _ int) {
 	w.log.set(anchors.Path(anchors.TileOf(0, 0, tree.N)), anchors.LeafHashes(entries))
 	w.log.set(anchors.CheckpointName, append(signed, w.witness.Cosign(body, w.now)...))
 	w.witness.Adopt(tree)
-	w.largest, w.anchored = tree.N, false
+	w.largest, w.anchored, w.logHarmed = tree.N, false, true
 	if a%2 == 0 {
 		w.malformed = true
 		return
@@ -198,7 +199,7 @@ func rootOf(entries [][]byte) tlog.Hash {
 
 // rollBackLog puts an earlier checkpoint back, or all earlier files.
 func (w *world) rollBackLog(backup logBackup, all bool) {
-	w.anchored = false
+	w.anchored, w.logHarmed = false, true
 	if all {
 		w.log.byName = maps.Clone(backup.byName)
 		return

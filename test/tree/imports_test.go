@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -53,6 +54,37 @@ func TestImportsRunOneWay(t *testing.T) {
 			case (folder == "core" || folder == "internal/format") && slices.Contains([]string{"os", "net", "log", "io/fs", "syscall"}, to):
 				t.Errorf("%s imports %s, and %s does no I/O", from, to, folder)
 			}
+		}
+	}
+}
+
+// The steps of reading an archive, in order. The first alone does I/O.
+var steps = []string{"read", "date", "judge", "view"}
+
+func TestEachStepKnowsOnlyThoseBeforeIt(t *testing.T) {
+	for i, step := range steps {
+		for _, dep := range goList(t, "-deps", "./internal/audit/"+step) {
+			if slices.Contains(steps[i+1:], strings.TrimPrefix(dep, module+"internal/audit/")) {
+				t.Errorf("%s depends on %s", step, dep)
+			}
+		}
+	}
+}
+
+func TestTheJudgeDoesNoIO(t *testing.T) {
+	pure := []string{"cmp", "encoding/hex", "fmt", "iter", "maps", "math", "path", "slices", "strings", "time"}
+	values := []string{"core", "internal/audit/facts", "internal/audit/date", "internal/format/anchors", "internal/format/chunk", "internal/format/series", "internal/identity"}
+	// Those packages have a few functions that touch a clock, a terminal or a file.
+	impure := regexp.MustCompile(`time\.(Now|Since|Until|Sleep|After|New\w+)\(|fmt\.(Print|Fprint|Scan)|identity\.Load|\.Reload\(|chunk\.Open\(`)
+	for _, name := range []string{"facts", "date", "judge"} {
+		for _, path := range goList(t, "-f", `{{join .Imports "\n"}}`, "./internal/audit/"+name) {
+			if !slices.Contains(pure, path) && !slices.Contains(values, strings.TrimPrefix(path, module)) {
+				t.Errorf("%s imports %s", name, path)
+			}
+		}
+		calls := impure.FindAllString(read(t, "internal/audit/"+name+"/*.go"), -1)
+		if calls != nil {
+			t.Errorf("%s calls %v", name, calls)
 		}
 	}
 }

@@ -157,3 +157,9 @@ func (o *Object) Umbrellas() (count int) {
 	}
 	return count
 }
+
+// Epoch is one that has verified.
+type Epoch struct {
+	Link   Hash
+	Before uint64 // log records in the earlier epochs of its stream
+}

@@ -26,15 +26,20 @@ func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (
 	return gone
 }
 
-// expiredEnds returns spans of no epoch for the tips that are gone, and old enough.
+// span returns one of no epoch, which stands where the tip was.
+func (t Tip) span() Span {
+	return Span{
+		Source: t.Source, First: t.Epochs, End: t.Epochs, Enter: t.Link, Last: t.Link,
+		Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1,
+		Before: t.Records, Previous: t.To, From: t.To, To: t.To, FirstObject: t.Object, LastObject: t.Object,
+	}
+}
+
+// expiredEnds returns the spans of the tips that are gone, and old enough.
 func expiredEnds(gone []Tip, clock date.Clock) (ends []Span) {
 	for _, t := range gone {
 		if clock.Expired(t.Retained) {
-			ends = append(ends, Span{
-				Source: t.Source, First: t.Epochs, End: t.Epochs, Enter: t.Link, Last: t.Link,
-				Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1,
-				Before: t.Records, Previous: t.To, From: t.To, To: t.To, FirstObject: t.Object, LastObject: t.Object,
-			})
+			ends = append(ends, t.span())
 		}
 	}
 	return ends
@@ -119,7 +124,7 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 func nextTips(t *tree, gone []Tip, excusedAfter nodeSet, clock date.Clock) (tips []Tip) {
 	for _, s := range t.leaves {
 		if !s.IsExpiredEnd() {
-			tips = append(tips, Tip{Node: s.end(), Source: s.Source, Series: s.LastSeries, Records: s.total(), To: s.To, Object: s.LastObject})
+			tips = append(tips, Tip{Node: s.end(), Source: s.Source, Series: s.LastSeries, Number: s.LastNumber, Records: s.total(), To: s.To, Object: s.LastObject})
 		}
 	}
 	for _, tip := range gone {

@@ -146,7 +146,8 @@ func (in *Inspection) addRevoked(p Piece, run *facts.Run) {
 		in.revoked = map[StreamKey]RevokedStart{}
 	}
 	start := RevokedStart{Span: p.Span, SeriesStart: run.After.Epochs}
-	if !p.Failed && start.before(in.revoked[p.Stream]) {
+	vouched := p.Opened != 0 || !p.Failed
+	if vouched && start.before(in.revoked[p.Stream]) {
 		in.revoked[p.Stream] = start
 	}
 }

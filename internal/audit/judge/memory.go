@@ -90,7 +90,8 @@ type Tip struct {
 	Node
 	Source  string     `json:"source"`
 	Series  facts.Hash `json:"series"`
-	Records uint64     `json:"records"` // of the stream, up to here
+	Number  uint64     `json:"number,omitempty"` // of that series, for an evolving key
+	Records uint64     `json:"records"`          // of the stream, up to here
 	To      int64      `json:"to"`
 	Object  string     `json:"object"`
 	// Once it is gone: since when, and from when the retention of its chunk ran.

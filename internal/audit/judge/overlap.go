@@ -70,8 +70,8 @@ type Umbrella struct {
 	Index  int
 }
 
-// Links has the link of each epoch of some umbrellas. It has nil for one that does not verify.
-type Links map[Umbrella][]facts.Hash
+// Links has the epochs of some umbrellas. It has nil for one that does not verify.
+type Links map[Umbrella][]facts.Epoch
 
 // candidate is a piece in an overlap. Rank orders the copies of a record: the first counts.
 type candidate struct {
@@ -96,12 +96,38 @@ func (c *comparison) has(p *candidate, n Node, series facts.Hash) bool {
 	case p.Series != series:
 		return false
 	}
+	epochs := c.epochsOf(p)
+	return epochs == nil || epochs[n.Epochs-1-p.First].Link == n.Link
+}
+
+func (c *comparison) epochsOf(p *candidate) []facts.Epoch {
 	umbrella := Umbrella{p.FirstObject, p.Index}
-	links, asked := c.links[umbrella]
+	epochs, asked := c.links[umbrella]
 	if !asked {
 		c.lacked = append(c.lacked, umbrella)
 	}
-	return links == nil || links[n.Epochs-1-p.First] == n.Link
+	return epochs
+}
+
+// beforeParting returns the records that two pieces share although they differ. That takes
+// one series key that has signed twice. The second begins no earlier than the first.
+func (c *comparison) beforeParting(a, b *candidate) facts.Range {
+	shared := facts.Range{First: b.Before, End: b.Before}
+	if a.Series != b.Series {
+		return shared
+	}
+	first, second := c.epochsOf(a), c.epochsOf(b)
+	if first == nil || second == nil {
+		return shared
+	}
+	first = first[b.First-a.First:]
+	for i := range min(len(first), len(second)) {
+		if first[i].Link != second[i].Link {
+			shared.End = second[i].Before
+			break
+		}
+	}
+	return shared
 }
 
 // agree compares two overlapping pieces at the last epoch that both hold. Its link covers all before it.
@@ -126,15 +152,19 @@ func (c *comparison) settle(reach Reach, spans []Span, pieces []candidate) Overl
 		o.Objects = append(o.Objects, a.FirstObject)
 		for j := i + 1; j < len(pieces) && pieces[j].First < a.End; j++ {
 			b := &pieces[j]
-			switch {
-			case b.First < reach.First || b.First >= reach.End: // they meet in another overlap
-			case !c.agree(a, b):
-				clashes = append(clashes, [2]Span{a.Span, b.Span})
-			case b.countsBefore(a):
-				repeated[i] = append(repeated[i], facts.Range{First: b.Before, End: b.total()})
-			default:
-				repeated[j] = append(repeated[j], facts.Range{First: a.Before, End: a.total()})
+			if b.First < reach.First || b.First >= reach.End { // they meet in another overlap
+				continue
 			}
+			shared := facts.Range{First: b.Before, End: min(a.total(), b.total())}
+			if !c.agree(a, b) {
+				clashes = append(clashes, [2]Span{a.Span, b.Span})
+				shared = c.beforeParting(a, b)
+			}
+			later := j
+			if b.countsBefore(a) {
+				later = i
+			}
+			repeated[later] = append(repeated[later], shared)
 		}
 	}
 	for i, p := range pieces {

@@ -23,50 +23,62 @@ func (r RevokedStart) before(other RevokedStart) bool {
 // judgeRevocation looks for a hole between what a stream has, and the first series that is
 // revoked. The line says that the series before that one exists. The certificate of the
 // revoked series, which is older than the theft, says where it ends.
-func judgeRevocation(template Gap, revokedFrom uint64, e evidence, out *Findings) (past []PastHole) {
+func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, out *Findings) (past []PastHole) {
 	t, next := e.tree, e.tree.Revoked
-	var last Span
-	for _, s := range t.Spans {
+	// What a trusted distiller lists is in a finding of its own if it has failed.
+	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return s.Since == 0 })
+	there := slices.Concat(t.Spans, claimed)
+	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
+	endIsNamed := next.End > 0 && next.Number == revokedFrom
+	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
+	if hasLastSeries && !lacksEnd {
+		return nil
+	}
+	last := furthest(t.Spans)
+	template.Hole, template.Arrived = Hole{Before: last}, date.Never
+	switch {
+	case next.End > 0 && next.First > last.End:
+		return []PastHole{judgeRevokedHole(template, revokedFrom, e, out)}
+	case last.End > 0 && e.endIsOld(last):
+		out.excuse(EndedLongAgo, RevokedGap{template, revokedFrom})
+	case last.End > 0:
+		out.report(RevokedGap{template, revokedFrom})
+	case next.End > 0: // a thief has begun again at epoch 0
+		template.Before.Source = next.Source
+		out.report(RevokedGap{template, revokedFrom})
+	case len(gone) > 0: // only the state knows the stream
+		tip := slices.MaxFunc(gone, func(a, b Tip) int { return cmp.Compare(a.Epochs, b.Epochs) })
+		template.Before = tip.span()
+		if tip.Number+1 < revokedFrom && !e.Expired(tip.Retained) {
+			out.report(RevokedGap{template, revokedFrom})
+		}
+	}
+	return nil
+}
+
+func furthest(spans []Span) (last Span) {
+	for _, s := range spans {
 		if cmp.Or(cmp.Compare(s.LastNumber, last.LastNumber), cmp.Compare(s.End, last.End)) > 0 {
 			last = s
 		}
 	}
-	// What a failed piece claims is in its own finding.
-	there := slices.DeleteFunc(slices.Concat(t.Spans, t.Failed), func(s Span) bool { return s.Since == 0 && !slices.Contains(t.Spans, s) })
-	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
-	endIsNamed := next.End > 0 && next.Number == revokedFrom
-	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
-	if hasLastSeries && !lacksEnd || last.End == 0 && next.End == 0 {
-		return nil
-	}
+	return last
+}
 
-	template.Hole, template.Arrived = Hole{Before: last}, date.Never
-	if next.End == 0 || next.First <= last.End {
-		// Nothing dates it but the epoch before.
-		gap := RevokedGap{template, revokedFrom}
-		if last.End == 0 {
-			gap.Before.Source = next.Source
-		}
-		if last.End > 0 && e.endIsOld(last) {
-			out.excuse(EndedLongAgo, gap)
-		} else {
-			out.report(gap)
-		}
-		return nil
-	}
-	h := Hole{Before: last, After: next.Span}
-	recalled := e.recall(h)
-	// The last audit had this very piece, and no hole before it.
-	firstMissed := !slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == recalled.Node })
-	if firstMissed && len(e.earlier.Tips) > 0 && e.wasJudged(next.Span) {
-		recalled.Signed, recalled.WasArchived = min(recalled.Signed, e.inventory.vanished), true
+// judgeRevokedHole dates the hole before the first piece that is revoked as any other.
+func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Findings) PastHole {
+	h := Hole{Before: template.Before, After: e.tree.Revoked.Span}
+	past := e.recall(h)
+	wasKnown := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == past.Node })
+	if !wasKnown && len(e.earlier.Tips) > 0 && e.wasJudged(h.After) { // so its chunks have gone since the last audit
+		past.Signed, past.WasArchived = min(past.Signed, e.inventory.vanished), true
 	}
 	gap := RevokedGap{newGap(template, h, e), revokedFrom}
-	by, expired := e.expiry(h, recalled)
+	by, expired := e.expiry(h, past)
 	if expired {
 		out.excuse(by, gap)
 	} else {
 		out.report(gap)
 	}
-	return []PastHole{recalled}
+	return past
 }

@@ -49,7 +49,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	holes := judgeHoles(gap, e, &s.Findings)
 	revokedFrom, _ := trust.RevokedFrom(identity.ID(c.credential.Root))
 	if c.key.Evolving && revokedFrom > 0 {
-		holes.past = append(holes.past, judgeRevocation(gap, revokedFrom, e, &s.Findings)...)
+		holes.past = append(holes.past, judgeRevocation(gap, revokedFrom, gone, e, &s.Findings)...)
 	}
 	for _, span := range t.skips() { // no honest signer skips a series without saying so
 		s.report(SkippedSeries{Stream: name, Span: span, Arrived: e.inventory.arrived(span)})

@@ -11,6 +11,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/event"
+	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/format/wire"
 )
 
@@ -232,20 +233,30 @@ func (c *runCheck) verifyRun() error {
 	return nil
 }
 
-// Links returns the link of each epoch of an umbrella, or nil if it does not verify.
-func (r *Reader) Links(ctx context.Context, c *Chunk, umbrella int) (links []facts.Hash, err error) {
+// Epochs returns those of an umbrella, or nil if it does not verify.
+func (r *Reader) Epochs(ctx context.Context, c *Chunk, umbrella int) (epochs []facts.Epoch, err error) {
 	at := slices.IndexFunc(c.Runs, func(run facts.Run) bool { return umbrella < run.Umbrellas[0].Index+len(run.Umbrellas) })
 	listed, verifier := &c.Manifest.Runs[at].Umbrellas[umbrella-c.Runs[at].Umbrellas[0].Index], c.Verifiers[at]
-	err = r.runTasks(ctx, c, []task{{listed.Section, func(from io.Reader, buf *[]byte) error {
-		hashed, err := r.checker.Hash(core.Fastest(), verifier, listed, from, buf)
-		if err != nil {
-			return err
+	var hashed chunk.Hashed
+	addHeaders := func(b *core.Batch) {
+		for _, data := range b.Headers {
+			header, _ := series.ParseHeader(data) // it counts as far as it parses
+			epochs = append(epochs, facts.Epoch{Before: header.Before})
 		}
-		verified, fault := hashed.Verify(verifier, listed)
-		for i := 0; i < len(verified) && fault == nil; i++ {
-			links = append(links, facts.Hash(verified[i]))
-		}
-		return nil
+	}
+	err = r.runTasks(ctx, c, []task{{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
+		hashed, err = r.checker.HashEach(core.Fastest(), verifier, listed, from, buf, addHeaders)
+		return err
 	}}})
-	return links, err
+	if err != nil {
+		return nil, err
+	}
+	links, fault := hashed.Verify(verifier, listed)
+	if fault != nil {
+		return nil, nil
+	}
+	for i, link := range links {
+		epochs[i].Link = facts.Hash(link)
+	}
+	return epochs, nil
 }

@@ -1,6 +1,7 @@
 package pipetest
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -10,6 +11,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/evolving"
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/format/wire"
 	"github.com/poslo-log/poslo/internal/identity"
 )
 
@@ -56,4 +58,14 @@ func Forge(key *evolving.Key, after series.Position, header series.Header, line 
 		return nil, err
 	}
 	return frame.Append(nil, new(block.Encoder), cert, sig, batch)
+}
+
+// WithIssuer returns an enrolled device's frame with another issuer's credential in the place of its own.
+func WithIssuer(data []byte, issuer *identity.Key) []byte {
+	f, _ := frame.Parse(data) // a test's own frame
+	cert := f.Certificate
+	own := cert.Bytes()
+	cert.Evolving.Credential = evolving.Issue(issuer, evolving.Request{Key: cert.Identity, Source: cert.Source}, time.Unix(1, 0))
+	swapped := bytes.Replace(data[:len(data)-4], own, cert.Bytes(), 1)
+	return wire.U32(swapped, wire.Checksum(swapped))
 }

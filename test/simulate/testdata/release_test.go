@@ -1,0 +1,158 @@
+package simulate
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/report"
+	old "github.com/poslo-log/poslo/internal/released/audit"
+	oldengine "github.com/poslo-log/poslo/internal/released/audit/engine"
+)
+
+// TestAgainstTheRelease adds this file, and the release's packages under internal/released.
+
+func init() {
+	newRelease = func() release { return &released{state: newFiles(), accepted: map[string]string{}} }
+}
+
+var oldEngine = get(oldengine.Open("portable", nil))
+
+type released struct {
+	state    *files
+	accepted map[string]string
+	last     *report.Report
+}
+
+func (rel *released) audit(w *world) (sum *report.Report) {
+	now, shards := w.options(w.memory), 1
+	o := old.Options{Trust: now.Trust, Archive: now.Archive, Engine: oldEngine, Mode: core.ModeAll, Accept: rel.accepted, NewOnly: now.NewOnly}
+	o.Now, o.Settle, o.Retention, o.MaxSilence = now.Now, now.Settle, now.Retention, now.MaxSilence
+	o.Policy, o.Anchors, o.MaxAnchorAge = now.Policy, now.Anchors, now.MaxAnchorAge
+	if w.memory != stateless {
+		o.State = cell{rel.state}
+	}
+	if w.memory == sharded {
+		shards = 2
+	}
+	for i := range shards {
+		o.Shard = old.Shard{Index: i, Count: shards}
+		r := new(report.Report)
+		must(json.Unmarshal(get(json.Marshal(old.Run(ctx, o))), r))
+		sum = add(sum, r)
+	}
+	return sum
+}
+
+func (rel *released) accept() {
+	for _, f := range rel.last.Findings {
+		rel.accepted[f.ID] = "known"
+	}
+}
+
+// compare upgrades: it gives this checkout the release's state and accept file.
+func (rel *released) compare(w *world) {
+	w.state, w.accepted = rel.state.clone(), rel.accepted
+	was := rel.audit(w)
+	rel.last = was
+	if w.show != nil {
+		was.RecordsAsked = was.Records
+		w.show("the release's audit:\n" + textOf(was))
+	}
+	if w.malformed && was.Error != "" { // one entry stopped it
+		return
+	}
+	is := w.fork().usual("the audit after an upgrade")
+	for _, f := range was.Findings {
+		if f.Accepted == "" && is.Open() == 0 && !w.wasFalseAlarm(f) {
+			fail("only the release fails, on " + words(f))
+		}
+	}
+	if w.memory <= stateful && was.Records != is.Records && !w.wasMiscounted() {
+		fail(fmt.Sprint("the release counts ", was.Records, " records, and this checkout ", is.Records))
+	}
+	w.accepted = maps.Clone(rel.accepted)
+	for _, f := range slices.Concat(was.Findings, was.Pending) {
+		w.accepted[f.ID] = "known"
+	}
+	for _, f := range w.usual("the same, with all the release's findings accepted").Findings {
+		if f.Accepted == "" && !w.wasMissed(f) {
+			fail("only this checkout finds " + words(f))
+		}
+	}
+}
+
+func (w *world) hasSwapped(stream string) bool {
+	return slices.ContainsFunc(slices.Concat(w.objects, w.gone), func(o *object) bool {
+		return slices.ContainsFunc(o.swapped, func(e *epoch) bool { return stream == "" || e.stream == stream })
+	})
+}
+
+// hasLateCopy reports whether an epoch came twice, and after its key was retired.
+func (w *world) hasLateCopy() bool {
+	seen := map[*epoch]bool{}
+	for _, o := range w.objects {
+		for _, e := range o.epochs {
+			if seen[e] {
+				return true
+			}
+			seen[e] = !e.enrolled && !e.key.Public.Retired.IsZero()
+		}
+	}
+	return false
+}
+
+func (w *world) hasRetiredKey() bool {
+	return slices.ContainsFunc(w.epochs, func(e *epoch) bool { return !e.enrolled && !e.key.Public.Retired.IsZero() })
+}
+
+// wasFalseAlarm lists those of the release.
+func (w *world) wasFalseAlarm(f report.Finding) bool {
+	reusedName := strings.Contains(f.Message, "was enrolled again") || strings.Contains(f.Message, "Two enrolled keys") && !w.signedAtOnce(f.Source)
+	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
+	return reusedName || oldAggregator || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+}
+
+func (w *world) signedAtOnce(source string) bool {
+	return slices.ContainsFunc(w.epochs, func(a *epoch) bool {
+		return a.source == source && a.enrolled && a.parent != nil && slices.ContainsFunc(w.epochs, func(b *epoch) bool {
+			return b.source == source && b.enrolled && b.stream != a.stream && a.parent.at.Before(b.at) && b.at.Before(a.at)
+		})
+	})
+}
+
+func (w *world) enrolledStreams(source string) int {
+	streams := map[string]bool{}
+	for _, e := range w.epochs {
+		if e.enrolled && e.source == source {
+			streams[e.stream] = true
+		}
+	}
+	return len(streams)
+}
+
+// wasMiscounted lists where the release counted a record twice, or not at all.
+func (w *world) wasMiscounted() bool {
+	refused := slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 })
+	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || w.forks > 0 || w.policy && !w.logIsSound())
+}
+
+// wasMissed lists the findings that the release should have had.
+func (w *world) wasMissed(f report.Finding) bool {
+	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || strings.Contains(f.Message, "saw the witnessed log"))
+	switch {
+	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
+	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
+	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
+	case f.Kind == report.InvalidOnArrival && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
+	case f.Stream != "" && w.hasSwapped(f.Stream):
+	case f.Kind == report.Tampered && w.anyEpoch(f.Stream, func(e *epoch) bool { return !w.counts(e) }): // it did not verify what is revoked
+	case strings.Contains(f.Message, "Two enrolled keys") && w.enrolledStreams(f.Source) > 2: // it compared only neighbours
+	default:
+		return false
+	}
+	return true
+}
