@@ -23,8 +23,8 @@ func sourcesCommand() *cobra.Command {
 		Use:   "sources --trust PATH --archive ARCHIVE [flags]",
 		Short: "List an archive's sources, with their times and counts",
 		Long: `List each source in an archive, with the times of its oldest and newest record,
-and its count. This reads only the chunks' tables of contents, and verifies no
-record.`,
+and its count. These are the aggregators' word, from the chunks' tables of
+contents: only an audit verifies them.`,
 		Args: cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
 			return s.run(ctx, func(q *query.Query) error {

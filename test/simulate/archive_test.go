@@ -54,8 +54,8 @@ func (w *world) putBack(a, _ int) {
 	default:
 		return
 	}
-	// What was signed again meanwhile can be a second version now, and what follows was seen first.
-	w.restored, w.tainted = true, true
+	// It may be a second version of what was signed again, or lie within a loss that was accepted.
+	w.restored, w.tainted = true, w.everTainted
 }
 
 func (w *world) copyOver(a, _ int) {

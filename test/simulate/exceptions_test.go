@@ -65,6 +65,13 @@ func TestEachExceptionIsARowOfTheManual(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/security.md")), -1) {
 		rows = append(rows, string(match[1]))
 	}
+	// No history has the accept file of an earlier release, a hundred strangers, or a log younger than its archive.
+	unmet := []string{"Outdated id", "Lasting id", "Logged too late"}
+	for _, row := range rows {
+		if !slices.Contains(unmet, row) && !slices.ContainsFunc(exceptions, func(e *exception) bool { return e.name == row }) {
+			t.Errorf("the oracle has no exception %q", row)
+		}
+	}
 	for _, e := range exceptions {
 		names = append(names, e.name)
 		if !slices.Contains(rows, e.name) {

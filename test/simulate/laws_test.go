@@ -86,7 +86,7 @@ func aScopeHidesNothing(w *world, r *report.Report, random *rand.Rand) {
 	inside := slices.Concat(scoped.Findings, scoped.Pending)
 	all := slices.Concat(r.Findings, r.Pending)
 	for _, f := range without(inside, all) {
-		if !unreadDamage.holds(w.hasDamage()) && !w.isOfRefusedFrames(f) {
+		if !unreadDamage.holds(w.hasDamage()) {
 			fail("only the scope finds " + words(f))
 		}
 	}
@@ -99,14 +99,12 @@ func aScopeHidesNothing(w *world, r *report.Report, random *rand.Rand) {
 		case isInside && mustBeOutside && !w.hasDamage():
 			fail("a scope fails on what is long past: " + words(f))
 		case isInside, noticed && !mustBeInside:
-		case unreadDamage.holds(w.hasDamage() || w.isOfRefusedFrames(f) && o.Sources != nil):
+		case unreadDamage.holds(w.hasDamage() || f.Kind == report.InvalidOnArrival && o.Sources != nil):
 		default:
 			fail("a scope hides " + words(f))
 		}
 	}
 }
-
-func (w *world) isOfRefusedFrames(f report.Finding) bool { return f.Kind == report.InvalidOnArrival }
 
 // placeOfGap works out a hole's interval from the truth, for a stream with one branch.
 func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool) {
