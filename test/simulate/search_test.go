@@ -176,6 +176,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false retire log double log lie log",
 		"1,false,false,false accept clone log retire log,5,0 replay,1,0",
 		"2,true,false,true lie,0,6 log outage audit audit,0,639",
+		"1,true,false,false log log rewrite age log stop age audit age replay,6,0 rotate log age,4,0",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -48,15 +48,15 @@ func expiredEnds(gone []Tip, clock date.Clock) (ends []Span) {
 // judgedHoles is what became of a stream's holes, beside their findings.
 type judgedHoles struct {
 	past []PastHole
-	// excusedAfter has the nodes that an excused hole follows, and no other.
-	excusedAfter nodeSet
-	someExcused  bool
+	// datedAfter has the nodes that a hole follows which audits show to have expired, and no other.
+	datedAfter  nodeSet
+	someExcused bool
 }
 
 // judgeHoles reports or excuses each hole. The template has what a stream's gaps share.
 func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
-	judged := judgedHoles{excusedAfter: nodeSet{}}
-	var unexcusedAfter []Node
+	judged := judgedHoles{datedAfter: nodeSet{}}
+	var undatedAfter []Node
 	for _, h := range e.tree.holes {
 		by, expired := ByAudits, true
 		if !h.After.IsExpiredEnd() {
@@ -65,13 +65,16 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 			by, expired = e.expiry(h, past)
 			template.Settling = e.settling(h, past)
 		}
+		if expired && by == ByAudits {
+			judged.datedAfter.add(h.Before.end())
+		} else {
+			undatedAfter = append(undatedAfter, h.Before.end())
+		}
 		if expired {
 			out.excuse(by, newGap(template, h, e))
-			judged.excusedAfter.add(h.Before.end())
 			judged.someExcused = true
 			continue
 		}
-		unexcusedAfter = append(unexcusedAfter, h.Before.end())
 		for _, part := range unclaimed(h, e.tree) {
 			gap := newGap(template, part, e)
 			if gap.Settling > 0 {
@@ -81,8 +84,8 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 			}
 		}
 	}
-	for _, n := range unexcusedAfter {
-		delete(judged.excusedAfter, n)
+	for _, n := range undatedAfter {
+		delete(judged.datedAfter, n)
 	}
 	return judged
 }
@@ -119,9 +122,9 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 	return parts
 }
 
-// nextTips returns those that the next audit needs. An expired one is kept until an
-// excused hole follows it, which then stands for both.
-func nextTips(t *tree, gone []Tip, excusedAfter nodeSet, clock date.Clock) (tips []Tip) {
+// nextTips returns those that the next audit needs. An expired one is kept until audits
+// show that the hole after it has expired too, which then stands for both.
+func nextTips(t *tree, gone []Tip, datedAfter nodeSet, clock date.Clock) (tips []Tip) {
 	for _, s := range t.leaves {
 		if !s.IsExpiredEnd() {
 			tips = append(tips, Tip{Node: s.end(), Source: s.Source, Series: s.LastSeries, Number: s.LastNumber, Records: s.total(), To: s.To, Object: s.LastObject})
@@ -129,7 +132,7 @@ func nextTips(t *tree, gone []Tip, excusedAfter nodeSet, clock date.Clock) (tips
 	}
 	for _, tip := range gone {
 		age, _ := clock.Age(tip.Gone)
-		if !excusedAfter[tip.Node] && (age < expiredEndLife || len(t.Spans) > 0) {
+		if !datedAfter[tip.Node] && (age < expiredEndLife || len(t.Spans) > 0) {
 			tips = append(tips, tip)
 		}
 	}

@@ -59,7 +59,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	judgeRetired(&s, e.Clock)
 	s.count = countRecords(t, c.overlaps)
 
-	tips := nextTips(t, gone, holes.excusedAfter, e.Clock)
+	tips := nextTips(t, gone, holes.datedAfter, e.Clock)
 	if len(tips)+len(holes.past) > 0 {
 		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past}
 	}

@@ -142,7 +142,7 @@ func (c *runCheck) tasks(checker *chunk.Checker, engine core.Engine) (tasks []ta
 			continue
 		}
 		var visit func(*core.Batch)
-		if c.asked != nil && !(c.asked(listed.Summary.Oldest) && c.asked(listed.Summary.Newest)) {
+		if c.asked != nil && (!c.asked(listed.Summary.Oldest) || !c.asked(listed.Summary.Newest)) {
 			visit = func(b *core.Batch) { u.noteUnasked(b, c.asked) }
 		}
 		tasks = append(tasks, task{listed.Section, func(from io.Reader, buf *[]byte) (err error) {

@@ -61,7 +61,7 @@ func neighbours(tasks []task, stride int64) int {
 func runRange(ctx context.Context, c *Chunk, tasks []task, buf *[]byte) error {
 	first, last := tasks[0], tasks[len(tasks)-1]
 	size := last.Offset + last.Size - first.Offset
-	var from io.Reader = io.MultiReader() // a store has no empty range
+	from := io.MultiReader() // a store has no empty range
 	if size > 0 {
 		stored, err := c.from.Read(ctx, c.Stored, first.Offset, size)
 		if err != nil {

@@ -115,7 +115,7 @@ func describeStretch(kind report.Kind, s judge.Stretch, predicate string) report
 // epochsAndTimes gives the records' own times where there are records.
 func epochsAndTimes(f report.Finding) string {
 	if f.Records == 0 {
-		return f.Extent.String()
+		return f.String()
 	}
 	return fmt.Sprintf("%v (%s, logged from %s to %s)", report.Extent{Epochs: f.Epochs}, report.Count(f.Records, "record"), report.Stamp(f.Oldest), report.Stamp(f.Newest))
 }

@@ -27,15 +27,15 @@ type released struct {
 	last     *report.Report
 }
 
-func (rel *released) audit(w *world) (sum *report.Report) {
-	now, shards := w.options(w.memory), 1
+func (rel *released) audit(w *world, m memory) (sum *report.Report) {
+	now, shards := w.options(m), 1
 	o := old.Options{Trust: now.Trust, Archive: now.Archive, Engine: oldEngine, Mode: core.ModeAll, Accept: rel.accepted, NewOnly: now.NewOnly}
 	o.Now, o.Settle, o.Retention, o.MaxSilence = now.Now, now.Settle, now.Retention, now.MaxSilence
 	o.Policy, o.Anchors, o.MaxAnchorAge = now.Policy, now.Anchors, now.MaxAnchorAge
-	if w.memory != stateless {
+	if m != stateless {
 		o.State = cell{rel.state}
 	}
-	if w.memory == sharded {
+	if m == sharded {
 		shards = 2
 	}
 	for i := range shards {
@@ -56,7 +56,8 @@ func (rel *released) accept() {
 // compare upgrades: it gives this checkout the release's state and accept file.
 func (rel *released) compare(w *world) {
 	w.state, w.accepted = rel.state.clone(), rel.accepted
-	was := rel.audit(w)
+	inFull := released{state: rel.state.clone(), accepted: rel.accepted}
+	was := rel.audit(w, w.memory)
 	rel.last = was
 	if w.show != nil {
 		was.RecordsAsked = was.Records
@@ -67,7 +68,12 @@ func (rel *released) compare(w *world) {
 	}
 	is := w.fork().usual("the audit after an upgrade")
 	for _, f := range was.Findings {
-		if f.Accepted == "" && is.Open() == 0 && !w.wasFalseAlarm(f) {
+		if f.Accepted != "" || is.Open() > 0 || w.wasFalseAlarm(f) {
+			continue
+		}
+		// Its new-only kept findings on chunks that had expired, which its full audit did not have.
+		onlyNewOnly := without([]report.Finding{f}, inFull.audit(w, min(w.memory, stateful)).Findings)
+		if len(onlyNewOnly) == 0 {
 			fail("only the release fails, on " + words(f))
 		}
 	}
@@ -79,7 +85,7 @@ func (rel *released) compare(w *world) {
 		w.accepted[f.ID] = "known"
 	}
 	for _, f := range w.usual("the same, with all the release's findings accepted").Findings {
-		if f.Accepted == "" && !w.wasMissed(f) {
+		if f.Accepted == "" && !w.wasMissed(f, was) && !unreadDamage.holds(w.memory == sharded && w.hasDamage()) {
 			fail("only this checkout finds " + words(f))
 		}
 	}
@@ -113,7 +119,8 @@ func (w *world) hasRetiredKey() bool {
 func (w *world) wasFalseAlarm(f report.Finding) bool {
 	reusedName := strings.Contains(f.Message, "was enrolled again") || strings.Contains(f.Message, "Two enrolled keys") && !w.signedAtOnce(f.Source)
 	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
-	return reusedName || oldAggregator || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+	putBack := f.Kind == report.Unanchored && w.restored && slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.loggedAt > 0 })
+	return reusedName || oldAggregator || putBack || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -140,15 +147,27 @@ func (w *world) wasMiscounted() bool {
 	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || w.forks > 0 || w.policy && !w.logIsSound())
 }
 
+// isTakenAway reports whether a finding is about a chunk that is gone, and did not just expire.
+func (w *world) isTakenAway(f report.Finding) bool {
+	return slices.ContainsFunc(w.gone, func(o *object) bool {
+		inGap := w.lacks(f, w.present(), func(e *epoch) bool { return slices.Contains(o.epochs, e) })
+		return !o.expired && !w.has(o.content) && (inGap || f.Kind == report.Rollback && f.Object == o.name)
+	})
+}
+
 // wasMissed lists the findings that the release should have had.
-func (w *world) wasMissed(f report.Finding) bool {
+func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
+	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
+		return old.Kind == f.Kind && old.Stream == f.Stream && old.Object == f.Object
+	})
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
-	case f.Kind == report.InvalidOnArrival && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
-	case f.Stream != "" && w.hasSwapped(f.Stream):
+	case w.policy && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
+	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
+	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
 	case f.Kind == report.Tampered && w.anyEpoch(f.Stream, func(e *epoch) bool { return !w.counts(e) }): // it did not verify what is revoked
 	case strings.Contains(f.Message, "Two enrolled keys") && w.enrolledStreams(f.Source) > 2: // it compared only neighbours
 	default:
