@@ -70,12 +70,12 @@ func examine(ctx context.Context, o Options, saved *state.State, collector Colle
 	e.scan.add(ctx, objects, keptGroups(in, o, saved.Cache, objects))
 	e.scan.lookAgain(ctx, list)
 	e.Survey = e.scan.groups.sum()
-	if log != nil && !wholeLog && memory.HasDropped(e.Survey.Objects) {
+	if log != nil && !wholeLog && memory.HasDropped(e.Survey.Objects, log) {
 		saved.Groups = nil // the scan has added to them
 		return examine(ctx, o, saved, collector, true)
 	}
 
-	foundDamage := e.scan.checkBorders(ctx)
+	foundDamage := e.scan.checkSkipped(ctx)
 	keys, foundCredential := e.Survey.Learn(keys)
 	if len(e.scan.errs) == 0 && (foundDamage || foundCredential) {
 		e.scan = e.scan.again(ctx, keys)

@@ -29,7 +29,7 @@ type groups struct {
 func (g *groups) last(objects int) *state.Group {
 	fits := len(g.list) > 0
 	if fits && g.several {
-		size := len(g.list[len(g.list)-1].Stamps)
+		size := len(g.list[len(g.list)-1].Inputs)
 		older, newer := g.added-size, g.total-g.added-objects
 		fits = size+objects <= min(older, newer)
 	}
@@ -41,20 +41,20 @@ func (g *groups) last(objects int) *state.Group {
 	return &g.list[len(g.list)-1]
 }
 
-func (g *groups) addObject(in *judge.Inspection, stamp uint64) {
+func (g *groups) addObject(in *judge.Inspection, inputs uint64) {
 	last := g.last(1)
 	last.Survey.Add(in)
-	last.Stamps = append(last.Stamps, stamp)
+	last.Inputs = append(last.Inputs, inputs)
 }
 
 func (g *groups) addGroup(group state.Group) {
-	last := g.last(len(group.Stamps))
-	if len(last.Stamps) == 0 {
+	last := g.last(len(group.Inputs))
+	if len(last.Inputs) == 0 {
 		*last = group
 		return
 	}
 	last.Survey.Merge(group.Survey)
-	last.Stamps = append(last.Stamps, group.Stamps...)
+	last.Inputs = append(last.Inputs, group.Inputs...)
 }
 
 func (g *groups) sum() *judge.Survey {
@@ -70,7 +70,7 @@ func (g *groups) sum() *judge.Survey {
 	return g.summed
 }
 
-// basis stands for all that a group depends on, beside the stamps of its objects. The clock
+// basis stands for all that a group depends on, beside the inputs of its objects. The clock
 // counts only where no distiller dates a chunk, and only as it passes a retirement.
 func basis(o Options) string {
 	retired := 0
@@ -82,8 +82,8 @@ func basis(o Options) string {
 	return fmt.Sprint(judge.Version, " ", modeNames[o.Mode], " ", o.Trust.Digest(), " ", retired)
 }
 
-// stamp stands for all about an object that its inspection depends on.
-func stamp(r *reading, arrival date.Arrival) uint64 {
+// hashInputs hashes all about an object that its inspection depends on.
+func hashInputs(r *reading, arrival date.Arrival) uint64 {
 	text := fmt.Appendf(nil, "%q %d %d %q", r.object.Version, r.object.Size, arrival.At, r.checks.Content)
 	if r.checks.Content != "" {
 		text = fmt.Append(text, r.checks.WrongMagic, r.checks.Faults, r.checks.Failed)
@@ -120,13 +120,13 @@ func keptGroups(in inspector, o Options, saved state.Cache, objects []store.Obje
 
 // recallGroup returns nil if a group has to be made again. Otherwise it brings its objects up to date.
 func recallGroup(in inspector, group state.Group, listed map[string]store.Object) []*reading {
-	readings := make([]*reading, len(group.Stamps))
+	readings := make([]*reading, len(group.Inputs))
 	for i := range group.Survey.Objects {
 		o := &group.Survey.Objects[i]
 		obj, present := listed[o.Name]
 		r := in.recall(obj, o.Distiller != "", o.Place)
 		o.Arrival = in.date(o.Claim)
-		if !present || r == nil || stamp(r, o.Arrival) != group.Stamps[i] {
+		if !present || r == nil || hashInputs(r, o.Arrival) != group.Inputs[i] {
 			return nil
 		}
 		o.Checked = r.checks.CoversRecords()

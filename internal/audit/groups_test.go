@@ -25,18 +25,18 @@ func TestGroupsStayFewAndAreSeldomReadAgain(t *testing.T) {
 			}
 		}
 		for _, group := range list {
-			left := max(len(group.Stamps)-expired, 0)
+			left := max(len(group.Inputs)-expired, 0)
 			if expired == 0 {
 				g.addGroup(group)
 				continue
 			}
-			expired -= len(group.Stamps) - left
+			expired -= len(group.Inputs) - left
 			readAgain += left
 			add(left)
 		}
 		add(fresh)
 		list, most = g.list, max(most, len(g.list))
-		if len(g.sum().Objects) != kept || slices.ContainsFunc(list, func(g state.Group) bool { return len(g.Stamps) != len(g.Survey.Objects) }) {
+		if len(g.sum().Objects) != kept || slices.ContainsFunc(list, func(g state.Group) bool { return len(g.Inputs) != len(g.Survey.Objects) }) {
 			t.Fatalf("in hour %d, the groups have %d objects", hour, len(g.sum().Objects))
 		}
 	}

@@ -134,8 +134,7 @@ func (in inspector) readRecords(ctx context.Context, c *read.Chunk, author judge
 	default:
 		r = &reading{object: c.Stored, share: readNow}
 	}
-	// With no distiller's word for it, a manifest says only what its records bear out.
-	unvouched := author.Arrived == 0 && !r.checks.CoversRecords()
+	unvouched := author.LeavesUnvouched(r.checks)
 	leftToCollector := in.collector != nil && !in.collector.Suspects(c.Name)
 	if !unvouched && (r.share != readNow || leftToCollector) {
 		return r, nil

@@ -37,7 +37,7 @@ type scan struct {
 
 	readings map[string]*reading
 	groups   groups
-	borders  borders
+	skipped  skippedUmbrellas
 	period   report.Extent   // of what a narrow scope holds
 	changed  map[string]bool // objects that changed while they were read
 	unread   int
@@ -47,7 +47,7 @@ type scan struct {
 func newScan(in inspector, clock date.Clock, progress *Progress, saved bool) *scan {
 	return &scan{
 		inspector: in, clock: clock, progress: cmp.Or(progress, new(Progress)),
-		readings: map[string]*reading{}, groups: groups{several: saved}, borders: borders{}, changed: map[string]bool{},
+		readings: map[string]*reading{}, groups: groups{several: saved}, skipped: skippedUmbrellas{}, changed: map[string]bool{},
 	}
 }
 
@@ -148,7 +148,7 @@ func (s *scan) take(r *result) {
 	}
 	in := s.inspector
 	s.readings[r.object.Name] = r.reading
-	s.groups.addObject(&r.inspection, stamp(r.reading, r.inspection.Arrival))
+	s.groups.addObject(&r.inspection, hashInputs(r.reading, r.inspection.Arrival))
 	if in.collector != nil {
 		in.collector.Collect(r.chunk, &r.inspection)
 	}
@@ -156,7 +156,7 @@ func (s *scan) take(r *result) {
 		s.period = widen(s.period, r.chunk, r.inspection.Standings, in.scope)
 	}
 	if in.scope.Timed() {
-		s.borders.add(r.chunk, &r.inspection, in.scope)
+		s.skipped.add(r.chunk, &r.inspection, in.scope)
 	}
 }
 
@@ -189,16 +189,16 @@ func (s *scan) noteChanged() {
 	}
 }
 
-// checkBorders verifies the umbrellas that a scope leaves out on the distiller's word, as far
+// checkSkipped verifies the umbrellas that a scope leaves out on the distiller's word, as far
 // as that word can hide a record. It reports whether it has found damage.
-func (s *scan) checkBorders(ctx context.Context) (damaged bool) {
+func (s *scan) checkSkipped(ctx context.Context) (damaged bool) {
 	if len(s.errs) > 0 {
 		return false
 	}
 	var found atomic.Bool
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxWindow)
-	for name, umbrellas := range s.borders.toCheck() {
+	for name, umbrellas := range s.skipped.toCheck() {
 		r := s.readings[name]
 		if r.checks.CoversRecords() {
 			continue

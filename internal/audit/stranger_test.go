@@ -93,7 +93,16 @@ func TestJunkUnderARealCertificateIsBounded(t *testing.T) {
 	if len(got.Findings) != 101 || got.Records != 1 {
 		t.Fatalf("there are %d findings", len(got.Findings))
 	}
-	expectOpen(t, r.Audit(acceptAll(got)))
+	rest := got.Findings[100].IDs
+	if len(rest) != 5 {
+		t.Fatalf("the last finding stands for %v", rest)
+	}
+	// What is accepted makes room for the rest.
+	next := r.Audit(acceptAll(got))
+	if next.Open() != 5 || next.Findings[100].ID != rest[0] {
+		t.Errorf("with the first hundred accepted, %d findings are open", next.Open())
+	}
+	expectOpen(t, r.Audit(acceptAll(next)))
 }
 
 // The first release finds no source in an enrolled device's frame, and keeps it in a chunk of version 1.

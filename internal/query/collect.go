@@ -54,7 +54,7 @@ func (c *collector) Reset() {
 }
 
 func (c *collector) Collect(opened *read.Chunk, in *judge.Inspection) {
-	c.times.add(opened)
+	c.times.Collect(opened, in)
 	pieces := map[int]judge.Span{}
 	for _, p := range in.Pieces {
 		pieces[p.Index] = p.Span

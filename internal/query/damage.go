@@ -21,11 +21,14 @@ type teller struct {
 	// judgesStart is set if the options can tell an expired start from a deleted one.
 	judgesStart bool
 	told        map[string]bool
-	forks       []view.Finding
+	// outside has those that were said to lie outside the scope. A closer look can move one inside.
+	outside map[string]bool
+	forks   []view.Finding
 }
 
 func newTeller(q *Query) *teller {
-	t := &teller{damage: q.Damage, note: q.Note, judgesStart: q.Retention > 0 || q.Policy != nil, told: map[string]bool{}}
+	t := &teller{damage: q.Damage, note: q.Note, judgesStart: q.Retention > 0 || q.Policy != nil}
+	t.told, t.outside = map[string]bool{}, map[string]bool{}
 	if t.note == nil {
 		t.note = func(string) {}
 	}
@@ -51,7 +54,9 @@ func (t *teller) tell(v *view.View) {
 	}
 	for _, f := range v.Outside {
 		expected := isMissingStart(f) && !t.judgesStart
-		if f.Kind != report.Fork && !expected && t.isNews(f) {
+		known := f.Accepted != "" || t.told[f.ID] || t.outside[f.ID]
+		t.outside[f.ID] = true
+		if f.Kind != report.Fork && !expected && !known {
 			t.note(fmt.Sprintf("outside the time that was asked for, unless older records were signed late: %v", Finding{f.Finding}))
 		}
 	}

@@ -40,7 +40,7 @@ func (c *keyCollector) Reset() {
 }
 
 func (c *keyCollector) Collect(opened *read.Chunk, in *judge.Inspection) {
-	c.add(opened)
+	c.sourceTimes.Collect(opened, in)
 	arrived := c.arrivedBy(in)
 	for i, run := range opened.Runs {
 		if run.Issuer == nil || !in.Standings[i].Trusted {

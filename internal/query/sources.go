@@ -23,19 +23,22 @@ type Source struct {
 	Streams int       `json:"streams"`
 }
 
-// sourceTimes has each source that a manifest names, with its times.
+// sourceTimes has each source that a manifest names, with the times of what trusted keys have signed.
 type sourceTimes map[string]Source
 
-func (t sourceTimes) add(c *read.Chunk) {
-	for _, run := range c.Runs {
+func (t sourceTimes) Collect(c *read.Chunk, in *judge.Inspection) {
+	for i, run := range c.Runs {
 		s := t[run.Source]
 		s.Source = run.Source
 		for _, u := range run.Umbrellas {
+			if u.Records == 0 || !in.Standings[i].Trusted {
+				continue
+			}
 			from, to := time.Unix(0, u.Oldest).UTC(), time.Unix(0, u.Newest).UTC()
-			if u.Records > 0 && (s.From.IsZero() || from.Before(s.From)) {
+			if s.From.IsZero() || from.Before(s.From) {
 				s.From = from
 			}
-			if u.Records > 0 && to.After(s.To) {
+			if to.After(s.To) {
 				s.To = to
 			}
 		}
@@ -43,9 +46,8 @@ func (t sourceTimes) add(c *read.Chunk) {
 	}
 }
 
-func (t sourceTimes) Collect(c *read.Chunk, _ *judge.Inspection) { t.add(c) }
-func (t sourceTimes) Reset()                                     { clear(t) }
-func (t sourceTimes) Suspects(string) bool                       { return false }
+func (t sourceTimes) Reset()               { clear(t) }
+func (t sourceTimes) Suspects(string) bool { return false }
 
 // List lists the selected sources. It verifies no record, so the figures are the
 // distiller's word. A record that was archived twice counts once.

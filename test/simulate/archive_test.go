@@ -31,12 +31,27 @@ func (w *world) rename(a, b int) {
 	}
 }
 
+// misname copies a chunk to a name with a number that its chain has not reached.
+func (w *world) misname(a, b int) {
+	o := pickRecent(w.objects, a)
+	if o == nil || o.original != nil {
+		return
+	}
+	slot := o.manifest().Slot
+	slot.Number += []uint64{9000, 3}[b%2]
+	name := chunk.Name(slot, o.closed.UnixNano(), core.Hash{})
+	_, taken := w.archive.byName[name]
+	if !taken {
+		w.put(&object{content: o.content, name: name, stored: o.stored})
+	}
+}
+
 func (w *world) has(c *content) bool {
 	return slices.ContainsFunc(w.objects, func(o *object) bool { return o.content == c })
 }
 
-// putBack restores from a copy what has expired, or was deleted or damaged.
-func (w *world) putBack(a, _ int) {
+// putBack restores from a copy what has expired, or was deleted or damaged. Some copies keep a file's age.
+func (w *world) putBack(a, b int) {
 	lost := slices.DeleteFunc(slices.Clone(w.gone), func(o *object) bool {
 		return o.original != nil || w.has(o.content)
 	})
@@ -44,13 +59,14 @@ func (w *world) putBack(a, _ int) {
 	if o == nil {
 		return
 	}
+	stored := []time.Time{w.now, o.stored}[b%2]
 	at := slices.IndexFunc(w.objects, func(other *object) bool { return other.name == o.name })
 	switch {
 	case at < 0:
-		w.put(&object{content: o.content, name: o.name, stored: w.now})
+		w.put(&object{content: o.content, name: o.name, stored: stored})
 	case w.objects[at].original == o.content:
 		w.overwrite(w.objects[at], o.content)
-		w.objects[at].stored = w.now
+		w.objects[at].stored = stored
 	default:
 		return
 	}

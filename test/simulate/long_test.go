@@ -3,6 +3,7 @@
 package simulate
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -25,7 +26,8 @@ var faults = map[string][]edit{
 	// The first law.
 	"new-only keeps a verdict made with no log": {{"internal/audit/groups.go", "r.object.Size, arrival.At,", "r.object.Size, 0,"}},
 	"new-only keeps a verdict of another trust": {{"internal/audit/groups.go", " || saved.Basis != basis(o)", ""}},
-	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(e.Survey.Objects)", "false"}},
+	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(e.Survey.Objects, log)", "false"}},
+	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, expired)", "batch"}},
 
 	// The second.
 	"a scope believes a hole's signed time": {{viewed + "scope.go", "until(arrived, h.After.From)", "until(h.After.Previous)"}},
@@ -33,8 +35,8 @@ var faults = map[string][]edit{
 	"a scope is silent on the rest":         {{viewed + "view.go", "view.noticeOutside()", ""}},
 	"a scope minds a hole long ago":         {{viewed + "scope.go", "until(arrived, h.After.From)", "since()"}},
 	"a period runs backwards": {
-		{"internal/audit/borders.go", "if !scope.Within(oldest, newest) {", "if oldest > newest {"},
-		{"internal/audit/borders.go", "add(u.Oldest, u.Newest)", ""},
+		{"internal/audit/skipped.go", "if !scope.Within(oldest, newest) {", "if oldest > newest {"},
+		{"internal/audit/skipped.go", "add(u.Oldest, u.Newest)", ""},
 	},
 
 	// The third.
@@ -42,7 +44,11 @@ var faults = map[string][]edit{
 	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
 	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost from ", gap.Before.End, " before "`, `"lost before "`}},
 	"a smaller log is adopted in silence": {{judged + "witnessed.go", "out.report(AbandonedLog{tree})", ""}},
-	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = max(chain.misnamed, claim.Number)", ""}},
+	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = chain.misnamed.higher(claim.NameClaim)", ""}},
+	"a name covers all chunks up to it": {
+		{judged + "chains.go", "First: claimed, End", "First: last.Number + 1, End"},
+		{judged + "chains.go", "path.Base(l.Object) == c.misnamed.Name", "l.Number <= claimed"},
+	},
 	"the anchor goes by names": {
 		{"internal/anchor/inventory.go", `shortHash(obj.Name + "\x00" + obj.Version)`, `shortHash(obj.Name[:min(len(obj.Name), 44)])`},
 	},
@@ -121,6 +127,10 @@ func TestEachFaultIsFound(t *testing.T) {
 				t.Fatalf("it is not found:\n%s", out)
 			}
 			history, _, _ := strings.Cut(after, "\n")
+			_, unedited := parseScript(get(strconv.Unquote(history))).run(nil)
+			if unedited != "" {
+				t.Fatalf("%s fails without the fault too: %s", history, unedited)
+			}
 			t.Logf("%s%s", before[strings.LastIndex(before, "_test.go"):], history)
 		})
 	}

@@ -48,7 +48,7 @@ func allCommandsAgree(w *world, random *rand.Rand) {
 	}
 	r := w.audit(fmt.Sprintf("the audit with no state of %+v", o.Scope), o, 1)
 	a := new(answer)
-	q := &query.Query{Options: o, Damage: a.damage}
+	q := &query.Query{Options: o, Damage: a.damage, Note: w.show}
 	if random.IntN(4) > 0 {
 		must(q.Records(ctx, a.add))
 	} else {

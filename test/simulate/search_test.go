@@ -177,6 +177,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,false,false,false accept clone log retire log,5,0 replay,1,0",
 		"2,true,false,true lie,0,6 log outage audit audit,0,639",
 		"1,true,false,false log log rewrite age log stop age audit age replay,6,0 rotate log age,4,0",
+		"1,false,false,false enrol accept accept delete log wait delete lie,7 rewrite,1 log hide,7 stop replay,4,7 audit,6,924",
+		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {
@@ -191,7 +193,7 @@ func TestEveryShortHistory(t *testing.T) {
 	start, end := parseSteps("log backup log hold,0,1 log audit"), parseSteps("log wait")
 	alphabet := parseSteps(`log stop kill double,0,1 clock clock,0,1 rotate wait,3 age age,2 expire accept audit join enrol
 		withhold delete,1 delete,2 replay,1 copy-over lie rewrite,1 rewrite,1,2 hide,1 decoy restore clone lose-journal retire
-		backfill rename put-back damage,1 damage,1,1 stranger preempt swap theft,0,2 revoke`)
+		backfill misname rename put-back damage,1 damage,1,1 stranger preempt swap theft,0,2 revoke`)
 	var extend func(steps []step, depth int64, yield func(script) bool) bool
 	extend = func(steps []step, depth int64, yield func(script) bool) bool {
 		for _, m := range []memory{stateless, sharded} {

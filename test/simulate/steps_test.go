@@ -40,6 +40,7 @@ var moves = []move{
 	{"age", 5, false, (*world).age},
 	{"expire", 5, false, (*world).expire},
 	{"rename", 2, false, (*world).rename},
+	{"misname", 2, true, (*world).misname},
 	{"put-back", 3, false, (*world).putBack},
 	{"accept", 4, false, (*world).accept},
 	{"anchor", 3, false, func(w *world, _, _ int) { w.anchorDown = false; w.runAnchor() }},

@@ -3,6 +3,7 @@ package judge
 import (
 	"cmp"
 	"maps"
+	"path"
 	"slices"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
@@ -23,7 +24,7 @@ type chain struct {
 	// That object is a finding already.
 	claimed []uint64
 	// misnamed is the highest number that the name of another of its chunks claims.
-	misnamed uint64
+	misnamed NameClaim
 	// namesake is another distiller with a chain of this id, if there is one.
 	namesake string
 }
@@ -46,7 +47,7 @@ func chainsOf(objects []Object) []*chain {
 		c := byKey[key]
 		c.chunks = append(c.chunks, o)
 		if named && slot.Number != o.Place.Number && slot.Chain.String() == c.id {
-			c.misnamed = max(c.misnamed, slot.Number)
+			c.misnamed = c.misnamed.higher(NameClaim{Number: slot.Number, Name: path.Base(o.Name)})
 		}
 	}
 	chains := slices.SortedFunc(maps.Values(byKey), func(a, b *chain) int {
@@ -94,11 +95,20 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 		}
 		hole.First, hole.From = after.Number+1, after.Closed
 	}
-	if c.misnamed >= hole.First && c.namesake == "" { // an earlier chunk was copied over the last
-		hole.End, hole.To, hole.Arrived = c.misnamed+1, 0, date.Never
-		missing = append(missing, hole)
-	}
 	return missing, expired
+}
+
+// judgeEnd reports a chunk past the chain's end, over which an earlier one was copied. Anyone
+// can choose a name, so the finding is for that one chunk, and stands for no other that is lost.
+func judgeEnd(c *chain, lost losses, out *Findings) {
+	last, claimed := c.chunks[len(c.chunks)-1].Place, c.misnamed.Number
+	if claimed <= last.Number || c.namesake != "" {
+		return
+	}
+	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
+	hole.Whole, hole.Object = facts.Range{First: last.Number + 1, End: hole.End}, c.misnamed.Name
+	maps.DeleteFunc(lost[c.id], func(_ facts.Hash, l LostChunk) bool { return path.Base(l.Object) == c.misnamed.Name })
+	out.report(hole)
 }
 
 func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
@@ -154,6 +164,7 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 			out.report(lost.strike(part))
 		}
 	}
+	judgeEnd(c, lost, out)
 	judgeLinks(c.slots(), out)
 }
 

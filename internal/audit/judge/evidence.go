@@ -13,6 +13,9 @@ import (
 // A thief chooses the time of what follows a hole, and not its number.
 const mostLateSeries = 1000
 
+// always is the earliest time that is not 0, which stands for none.
+const always = 1
+
 // inventory is the objects that are there, beside those that earlier audits saw.
 type inventory struct {
 	memory  *Memory
@@ -120,7 +123,7 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}
 	}
-	claimedByFailed := slices.ContainsFunc(e.tree.Failed, func(s Span) bool { return s.Since != 0 && s.end() == start })
+	claimedByFailed := slices.ContainsFunc(e.tree.Failed, func(s Span) bool { return s.isVouched() && s.end() == start })
 	past.WasArchived = past.WasArchived || claimedByFailed
 	// An epoch is older than one that follows it.
 	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))

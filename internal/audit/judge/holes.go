@@ -107,7 +107,7 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 	end := h.After
 	claims := slices.DeleteFunc(slices.Clone(t.Failed), func(failed Span) bool {
 		otherBranch := t.clash != nil && failed.LastSeries != end.Parent && failed.Parent != h.Before.LastSeries
-		return failed.Since == 0 || otherBranch
+		return !failed.isVouched() || otherBranch
 	})
 	for _, next := range append(claims, end) {
 		if next.First > end.First || next.End <= h.Before.End {

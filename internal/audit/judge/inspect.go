@@ -111,8 +111,7 @@ func (in *Inspection) addRun(o *facts.Object, run *facts.Run, standing Standing,
 			Arrived: cmp.Or(author.Arrived, date.Never), Object: o.Name, Index: run.Umbrellas[0].Index,
 		})
 	}
-	// Unless its records were checked, an umbrella needs a distiller's word.
-	unvouched := !o.Checks.CoversRecords() && author.Arrived == 0
+	unvouched := author.LeavesUnvouched(o.Checks)
 	for i := range run.Umbrellas {
 		u := &run.Umbrellas[i]
 		p := Piece{Span: newSpan(run, u, o.Name, author.Arrived), Stream: key, Index: u.Index, Failed: unvouched || o.Checks.Fails(u.Index)}

@@ -123,12 +123,12 @@ func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 			update.log, update.firstLogged = &kept, firstKept
 		}
 	}
-	update.claimed = map[string]uint64{}
+	update.claimed = map[string]NameClaim{}
 	for _, chain := range chains {
-		update.claimed[chain.id] = max(update.claimed[chain.id], chain.misnamed)
+		update.claimed[chain.id] = update.claimed[chain.id].higher(chain.misnamed)
 		claim := c.Memory.Claimed[chain.id]
 		if !clock.Expired(claim.Seen) { // to remove the object does not take its claim back
-			chain.misnamed = max(chain.misnamed, claim.Number)
+			chain.misnamed = chain.misnamed.higher(claim.NameClaim)
 		}
 		judgeChain(chain, earlier.firstKept[chain.id], earlier.lost, clock, out)
 	}
@@ -155,7 +155,7 @@ func judgeStreams(c Case, inv *inventory) (streams []JudgedStream) {
 	}
 	e := evidence{Rules: c.Rules, inventory: inv, watchedSince: c.Memory.Began}
 	if c.Calendar.Log != nil && !c.Calendar.Log.Until.IsZero() { // the witnesses have always watched
-		e.watchedSince = 1
+		e.watchedSince = always
 	}
 	for _, stream := range cases {
 		streams = append(streams, judgeStream(stream, e, c.Keys.Trust))

@@ -141,3 +141,8 @@ func (n Naming) before(other Naming) bool {
 	}
 	return cmp.Or(cmp.Compare(n.Arrived, other.Arrived), cmp.Compare(n.Object, other.Object), n.Index-other.Index, slices.Compare(n.Issuer[:], other.Issuer[:])) < 0
 }
+
+// LeavesUnvouched reports whether a manifest has neither a distiller's word for it, nor checks of its records.
+func (a Author) LeavesUnvouched(checks facts.Checks) bool {
+	return a.Arrived == 0 && !checks.CoversRecords()
+}

@@ -62,10 +62,23 @@ type SeenDamage struct {
 	Chunk facts.Hash `json:"chunk,omitzero"`
 }
 
-// SeenClaim is a number of a chain that the name of an object has claimed.
-type SeenClaim struct {
+// NameClaim is a number of a chain that the name of an object claims.
+type NameClaim struct {
 	Number uint64 `json:"number"`
-	Seen   int64  `json:"seen"`
+	Name   string `json:"name"`
+}
+
+func (c NameClaim) higher(other NameClaim) NameClaim {
+	if cmp.Or(cmp.Compare(other.Number, c.Number), cmp.Compare(other.Name, c.Name)) > 0 {
+		return other
+	}
+	return c
+}
+
+// SeenClaim is one that an audit saw.
+type SeenClaim struct {
+	NameClaim
+	Seen int64 `json:"seen"`
 }
 
 // Head is the furthest that a stream was seen to reach.
@@ -131,7 +144,7 @@ type Update struct {
 	clock   date.Clock
 	objects []Object
 	heads   map[string]Head
-	claimed map[string]uint64
+	claimed map[string]NameClaim
 	// log lacks the entries of each chain below firstLogged, or some of them.
 	log         *facts.Log
 	firstLogged map[string]uint64
@@ -161,9 +174,9 @@ func (u *Update) AddEvidence(m *Memory) {
 			m.Heads[id] = head
 		}
 	}
-	for id, number := range u.claimed {
-		if number > m.Claimed[id].Number {
-			m.Claimed[id] = SeenClaim{Number: number, Seen: u.clock.Now.UnixNano()}
+	for id, claim := range u.claimed {
+		if claim.Number > m.Claimed[id].Number {
+			m.Claimed[id] = SeenClaim{NameClaim: claim, Seen: u.clock.Now.UnixNano()}
 		}
 	}
 	if u.log != nil {
@@ -178,9 +191,17 @@ func raise(numbers, to map[string]uint64) {
 	}
 }
 
-// HasDropped reports whether one of the objects may be a chunk that had expired, and has been
+// HasDropped reports whether an object or an entry may be of a chunk that had expired, and was
 // put back. The memory's log may then lack the entry that dates it.
-func (m *Memory) HasDropped(objects []Object) bool {
+func (m *Memory) HasDropped(objects []Object, log *facts.Log) bool {
+	for _, batch := range log.Batches {
+		for entry := range batch.All() {
+			_, known := m.Chunks[facts.Hash(entry.ID)]
+			if !known && entry.Number < m.Expired[entry.Chain.String()] {
+				return true
+			}
+		}
+	}
 	return slices.ContainsFunc(objects, func(o Object) bool {
 		_, known := m.Chunks[o.Chunk]
 		return o.inChain() && !known && o.Place.Number < m.Expired[o.Place.Chain]

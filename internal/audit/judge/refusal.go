@@ -102,6 +102,8 @@ type Refusals struct {
 	ByKey map[RefusalKey]Refusal
 	// Overflow is when the last run came that lost its place to MaxStrangers earlier keys, or 0.
 	Overflow int64
+
+	newStranger bool // since the last trim
 }
 
 func (rs *Refusals) add(r Refusal) {
@@ -115,21 +117,31 @@ func (rs *Refusals) add(r Refusal) {
 	}
 	r.Places, r.Late = slices.Clone(r.Places), slices.Clone(r.Late) // another survey may hold them
 	rs.ByKey[r.RefusalKey] = r
+	rs.newStranger = rs.newStranger || r.Stranger
 }
 
 // sorted returns them in the order of their first runs.
 func (rs *Refusals) sorted() []Refusal {
-	return slices.SortedFunc(maps.Values(rs.ByKey), func(a, b Refusal) int {
-		return cmp.Or(a.First.compare(b.First), slices.Compare(a.Key[:], b.Key[:]))
-	})
+	return slices.SortedFunc(maps.Values(rs.ByKey), byFirstRun)
+}
+
+func byFirstRun(a, b Refusal) int {
+	return cmp.Or(a.First.compare(b.First), slices.Compare(a.Key[:], b.Key[:]))
 }
 
 // trim keeps the strangers that came first. So the result does not depend on the order of adding.
 func (rs *Refusals) trim() {
-	if len(rs.ByKey) <= MaxStrangers {
+	if !rs.newStranger {
 		return
 	}
-	strangers := slices.DeleteFunc(rs.sorted(), func(r Refusal) bool { return !r.Stranger })
+	rs.newStranger = false
+	var strangers []Refusal
+	for _, r := range rs.ByKey {
+		if r.Stranger {
+			strangers = append(strangers, r)
+		}
+	}
+	slices.SortFunc(strangers, byFirstRun)
 	for _, r := range strangers[min(len(strangers), MaxStrangers):] {
 		rs.Overflow = max(rs.Overflow, r.All.Arrived)
 		delete(rs.ByKey, r.RefusalKey)

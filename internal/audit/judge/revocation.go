@@ -26,7 +26,7 @@ func (r RevokedStart) before(other RevokedStart) bool {
 func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, out *Findings) (past []PastHole) {
 	t, next := e.tree, e.tree.Revoked
 	// What a trusted distiller lists is in a finding of its own if it has failed.
-	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return s.Since == 0 })
+	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
 	there := slices.Concat(t.Spans, claimed)
 	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
 	endIsNamed := next.End > 0 && next.Number == revokedFrom

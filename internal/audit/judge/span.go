@@ -165,3 +165,6 @@ func newSpan(run *facts.Run, u *facts.Umbrella, object string, arrived int64) Sp
 	}
 	return s
 }
+
+// isVouched reports whether a trusted distiller has signed a chunk that lists it.
+func (s Span) isVouched() bool { return s.Since != 0 }

@@ -64,7 +64,7 @@ type entryCase struct {
 }
 
 // judgeEntries holds each entry against its chunk, and adds those that are gone to the
-// lost ones. It returns the log less the batches that have expired and are gone, and by
+// lost ones. It returns the log less the entries that have expired and are gone, and by
 // chain the number after the last entry that has.
 func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firstKept map[string]uint64) {
 	// Under a chunk's name may lie what is left of it, which is a finding already.
@@ -79,7 +79,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 	var falsified FalseEntries
 	expired := map[facts.Hash]int64{}
 	for _, batch := range c.calendar.Log.Batches {
-		needed := false
+		needed, someExpired := false, false
 		for entry := range batch.All() {
 			id := facts.Hash(entry.ID)
 			o := c.inventory.chunks[id]
@@ -92,7 +92,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 			}
 			arrival := c.calendar.Logged(id, entry.Closed)
 			if c.hasExpired(entry, arrival) {
-				expired[id] = arrival.At
+				expired[id], someExpired = arrival.At, true
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
 				continue
 			}
@@ -102,6 +102,9 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				place := facts.Place{Chain: entry.Chain.String(), Number: entry.Number, Closed: entry.Closed}
 				lost.add(LostChunk{ID: id, Object: name, Place: place, Arrived: arrival.Covered, Logged: true})
 			}
+		}
+		if needed && someExpired { // or a chunk that was logged twice would be dated by its second entry
+			batch = withoutEntries(batch, expired)
 		}
 		if needed {
 			kept.Batches = append(kept.Batches, batch)
@@ -118,6 +121,18 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 		out.excuse(ByWitnesses, all)
 	}
 	return kept, firstKept
+}
+
+func withoutEntries(batch facts.Batch, ids map[facts.Hash]int64) facts.Batch {
+	var rest []byte
+	for encoded := range slices.Chunk(batch.Chunks, anchors.ChunkSize) {
+		_, listed := ids[facts.Hash(anchors.ReadChunk(encoded).ID)]
+		if !listed {
+			rest = append(rest, encoded...)
+		}
+	}
+	batch.Chunks, batch.Size = rest, len(rest)
+	return batch
 }
 
 func agrees(entry anchors.Chunk, place facts.Place) bool {

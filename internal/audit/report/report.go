@@ -125,6 +125,8 @@ type Finding struct {
 	Key     string `json:"key,omitempty"`
 	Retired bool   `json:"retired,omitempty"`
 	Message string `json:"message"`
+	// IDs are those of the findings that it stands for, if only they accept it.
+	IDs []string `json:"ids,omitempty"`
 	// Accepted is the reason that an operator gave for living with it.
 	Accepted string `json:"accepted,omitempty"`
 }

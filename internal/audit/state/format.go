@@ -91,11 +91,15 @@ func (s *State) Bytes() ([]byte, error) {
 			plain.Write(batch.Chunks)
 		}
 	}
+	evidence := plain.Len()
+	if evidence > maxSize {
+		return nil, fmt.Errorf("it has grown past %d bytes: set a retention, or split the archive by prefix", maxSize)
+	}
 	if err := gob.NewEncoder(plain).Encode(s.Cache); err != nil {
 		return nil, err
 	}
-	if plain.Len() > maxSize {
-		return nil, fmt.Errorf("it has grown past %d bytes: set a retention, or split the archive by prefix", maxSize)
+	if plain.Len() > maxSize { // without the cache, the next audit only reads more
+		plain.Truncate(evidence)
 	}
 	encoder, err := compressor()
 	if err != nil {

@@ -49,10 +49,10 @@ type Checked struct {
 // Stored names an object's version.
 func Stored(obj store.Object) string { return fmt.Sprint(obj.Version, " ", obj.Size) }
 
-// Group is a survey that stands as long as each of its objects has the stamp that it had.
+// Group is a survey that stands as long as all that its objects were inspected from is the same.
 type Group struct {
 	Survey *judge.Survey
-	Stamps []uint64
+	Inputs []uint64 // a hash of that, for each
 }
 
 // New returns the state of an auditor who has seen nothing.

@@ -36,7 +36,7 @@ func describeAll(findings []judge.Finding, r Request) (described []Finding) {
 	gathered := describeTampering(tampered)
 	gathered = append(gathered, describeUntrustedChunks(chunks)...)
 	gathered = append(gathered, describeRefusals(refusals, r.Scope)...)
-	gathered = append(gathered, describeInvalid(invalid, r.Scope)...)
+	gathered = append(gathered, describeInvalid(invalid)...)
 	return append(gathered, described...)
 }
 
@@ -129,4 +129,4 @@ func period(from, to int64) report.Extent {
 	return report.Extent{From: report.Time(from), To: report.Time(to)}
 }
 
-func stamp(nanos int64) string { return report.Stamp(report.Time(nanos)) }
+func timeText(nanos int64) string { return report.Stamp(report.Time(nanos)) }

@@ -31,36 +31,40 @@ func entryIDs(chunk facts.Hash, entry, entries int) []string {
 	return append(ids, rest)
 }
 
-// describeInvalid lists the oldest singly. Anyone who has seen a certificate can send more.
-func describeInvalid(list []judge.InvalidFrames, scope Scope) []Finding {
+// describeInvalid puts the oldest first.
+func describeInvalid(list []judge.InvalidFrames) (described []Finding) {
 	slices.SortStableFunc(list, func(a, b judge.InvalidFrames) int { return cmp.Compare(a.Object, b.Object) })
-	var inside, outside []Finding
 	for _, frames := range list {
-		f := describeFrames(frames)
-		switch {
-		case f.concern.meets(scope):
-			inside = append(inside, f)
-		case f.concern.hasSourceIn(scope):
-			outside = append(outside, f)
-		}
+		described = append(described, describeFrames(frames))
 	}
-	return append(withRest(inside), withRest(outside)...)
+	return described
 }
 
-func withRest(findings []Finding) []Finding {
-	if len(findings) <= maxListed+1 {
+// limitInvalid lists the oldest open findings on invalid frames, and has one more stand for
+// the rest. Anyone who has seen a certificate can send more.
+func limitInvalid(findings []Finding) []Finding {
+	var open []Finding
+	for _, f := range findings {
+		_, isInvalid := f.Fact.(judge.InvalidFrames)
+		if isInvalid && f.Accepted == "" {
+			open = append(open, f)
+		}
+	}
+	if len(open) <= maxListed+1 {
 		return findings
 	}
-	first := findings[maxListed]
-	rest := Finding{Fact: first.Fact, concern: first.concern}
+	slices.SortStableFunc(open, func(a, b Finding) int { return cmp.Compare(a.Object, b.Object) })
+	first, last := open[maxListed], open[len(open)-1]
+	rest := Finding{Fact: first.Fact}
 	rest.Kind, rest.Object = report.InvalidOnArrival, first.Object
-	for _, f := range findings[maxListed:] {
-		rest.ID = report.ID(report.InvalidOnArrival, rest.ID, f.ID)
-		rest.parts = append(rest.parts, f.aliases)
+	inRest := map[string]bool{}
+	for _, f := range open[maxListed:] {
+		rest.IDs, inRest[f.ID] = append(rest.IDs, f.ID), true
 	}
-	rest.Message = fmt.Sprintf("There are %d more findings of this kind, from %s to %s. %s",
-		len(rest.parts), first.Object, findings[len(findings)-1].Object, invalidAdvice)
-	return append(findings[:maxListed], rest)
+	rest.ID = report.ID(report.InvalidOnArrival, rest.IDs...)
+	rest.Message = fmt.Sprintf("There are %d more findings of this kind, from %s to %s. To accept them, take their ids from the JSON report. %s",
+		len(rest.IDs), first.Object, last.Object, invalidAdvice)
+	return sorted(append(slices.DeleteFunc(findings, func(f Finding) bool { return inRest[f.ID] }), rest))
 }
 
 func describeFrames(frames judge.InvalidFrames) Finding {

@@ -88,7 +88,7 @@ func clockless(streams []judge.JudgedStream, r Request) (notes []string) {
 
 func noticeSuccessions(v *judge.Verdict, scope Scope) (notices []report.Notice) {
 	for _, e := range v.Enrolments {
-		message := fmt.Sprintf("Source %q was enrolled again, and has signed as the stream %s since %s.", e.First.Source, e.Later.ID, stamp(e.First.Opened))
+		message := fmt.Sprintf("Source %q was enrolled again, and has signed as the stream %s since %s.", e.First.Source, e.Later.ID, timeText(e.First.Opened))
 		if !e.End.Closing && !e.End.Revoked {
 			message += " Its earlier stream did not stop cleanly."
 		}

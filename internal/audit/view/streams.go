@@ -45,7 +45,7 @@ func Lacks(h judge.Hole) string {
 	source := h.After.Source
 	switch {
 	case h.After.FollowsLoss():
-		return fmt.Sprintf("what source %q signed before %s and then lost from its outbox", source, stamp(h.After.From))
+		return fmt.Sprintf("what source %q signed before %s and then lost from its outbox", source, timeText(h.After.From))
 	case h.Unsure:
 		return fmt.Sprintf("%v, and perhaps earlier ones, on one branch of source %q", holeExtent(h), source)
 	}
@@ -189,11 +189,11 @@ func describeSilence(s judge.Silence, rules judge.Rules) Finding {
 	}
 	f.Message = fmt.Sprintf("%s %s nothing new of it was archived in the last %v, since %s. "+
 		"Check the device and the aggregator; if both are well, the end of its log was cut off or withheld.",
-		who, clause, rules.MaxSilence, stamp(end.Heard))
+		who, clause, rules.MaxSilence, timeText(end.Heard))
 	if s.Lags {
 		f.Message = fmt.Sprintf("%s %s is more than %v behind: the newest of it was signed at %s. "+
 			"Check the device's clock and its outbox; if both are well, its records are being held back.",
-			who, clause, rules.MaxLag, stamp(end.To))
+			who, clause, rules.MaxLag, timeText(end.To))
 	}
 	return f
 }

@@ -64,6 +64,7 @@ func Render(v *judge.Verdict, r Request) *View {
 		view.LeftOut = clockless(v.Streams, r)
 	}
 	view.addFindings(describeAll(all.Open, r), r)
+	view.Findings, view.Outside = limitInvalid(view.Findings), limitInvalid(view.Outside)
 	view.addPending(all.Pending, r)
 	view.addExcuses(all.Excused, r)
 	view.noticeOutside()

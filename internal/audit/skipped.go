@@ -10,12 +10,12 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/view"
 )
 
-// borders are the umbrellas of each selected stream that a scope leaves out for their
+// skippedUmbrellas are the umbrellas of each selected stream that a scope leaves out for their
 // time. Only the distiller says that they lie outside. So the nearest on each side is
 // verified after all, and so are those that lie between umbrellas that are read.
-type borders map[judge.StreamKey]*border
+type skippedUmbrellas map[judge.StreamKey]*skippedOfStream
 
-type border struct {
+type skippedOfStream struct {
 	first, end uint64 // from the first epoch that is read to the last
 	skipped    []skipped
 }
@@ -26,17 +26,17 @@ type skipped struct {
 	before bool // it claims to be too early
 }
 
-func (b borders) add(c *read.Chunk, in *judge.Inspection, scope view.Scope) {
+func (all skippedUmbrellas) add(c *read.Chunk, in *judge.Inspection, scope view.Scope) {
 	for i := range c.Runs {
 		run := &c.Runs[i]
 		if !in.Standings[i].Trusted || !scope.Selects(run.Source) {
 			continue
 		}
 		key := judge.StreamKeyOf(&run.Series, in.Standings[i])
-		if b[key] == nil {
-			b[key] = &border{first: math.MaxUint64}
+		if all[key] == nil {
+			all[key] = &skippedOfStream{first: math.MaxUint64}
 		}
-		stream := b[key]
+		stream := all[key]
 		for _, u := range run.Umbrellas {
 			if scope.MayHold(u.Summary) {
 				stream.first, stream.end = min(stream.first, u.First), max(stream.end, u.End)
@@ -48,9 +48,9 @@ func (b borders) add(c *read.Chunk, in *judge.Inspection, scope view.Scope) {
 }
 
 // toCheck returns the indices of the umbrellas to verify, by object.
-func (b borders) toCheck() map[string][]int {
+func (all skippedUmbrellas) toCheck() map[string][]int {
 	byObject := map[string][]int{}
-	for _, stream := range b {
+	for _, stream := range all {
 		nearest := map[bool]skipped{}
 		for _, s := range stream.skipped {
 			other, known := nearest[s.before]
