@@ -150,6 +150,7 @@ func (w *world) noteAudit() {
 	if w.memory == stateless {
 		return
 	}
+	w.auditTimes = append(slices.Clip(w.auditTimes), w.now)
 	if w.firstAudit.IsZero() {
 		w.firstAudit = w.now
 	}

@@ -32,18 +32,18 @@ func (e *exception) holds(applies bool) bool {
 
 var (
 	// A loss that passes.
-	cutOffEnd            = newException("Cut-off end")
-	youngCut             = newException("Young cut")
-	backdatedBeforeWatch = newException("Backdated before the first audit")
-	backdatedPastKey     = newException("Backdated past a theft")
-	signedAgainAsNew     = newException("Signed again as new")
-	slowClock            = newException("Slow clock")
-	thiefsPast           = newException("A thief's past")
-	afterRetirement      = newException("After a retirement")
-	endedBranch          = newException("Ended branch")
-	restoredThenStolen   = newException("Restored, then stolen")
-	acceptedCopy         = newException("Copy of accepted damage")
-	expiredWithFinding   = newException("Expired with its finding")
+	cutOffEnd          = newException("Cut-off end")
+	youngCut           = newException("Young cut")
+	backdatedUnwatched = newException("Backdated between audits")
+	backdatedPastKey   = newException("Backdated past a theft")
+	signedAgainAsNew   = newException("Signed again as new")
+	slowClock          = newException("Slow clock")
+	thiefsPast         = newException("A thief's past")
+	afterRetirement    = newException("After a retirement")
+	endedBranch        = newException("Ended branch")
+	restoredThenStolen = newException("Restored, then stolen")
+	acceptedCopy       = newException("Copy of accepted damage")
+	expiredWithFinding = newException("Expired with its finding")
 
 	// An alarm with no loss.
 	timeAhead            = newException("Time ahead")

@@ -189,11 +189,18 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	switch {
 	case removedOld && len(after.Expired()) > 0:
 	case removedOld && expiredWithFinding.holds(true):
-	case cutOffEnd.holds(w.memory == stateless && !w.policy):
+	case cutOffEnd.holds(w.memory == stateless && (!w.policy || w.hasLostName(r))):
 	case w.memory == stateless && youngCut.holds(w.hasUncoveredLoss()):
 	default:
 		fail("a loss has cleared " + words(r.Findings[slices.IndexFunc(r.Findings, func(f report.Finding) bool { return f.Accepted == "" })]))
 	}
+}
+
+// hasLostName reports whether a chunk was missing only by the name of an object, which is gone.
+func (w *world) hasLostName(r *report.Report) bool {
+	return slices.ContainsFunc(r.Findings, func(f report.Finding) bool {
+		return f.Kind == report.MissingChunk && slices.ContainsFunc(w.gone, func(o *object) bool { return o.name == f.Object && w.has(o.content) })
+	})
 }
 
 // hasUncoveredLoss reports whether the log that is shown is not the largest, or lacks a chunk that is gone.

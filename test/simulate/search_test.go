@@ -178,6 +178,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"2,true,false,true lie,0,6 log outage audit audit,0,639",
 		"1,true,false,false log log rewrite age log stop age audit age replay,6,0 rotate log age,4,0",
 		"1,false,false,false enrol accept accept delete log wait delete lie,7 rewrite,1 log hide,7 stop replay,4,7 audit,6,924",
+		"1,true,false,false log log log log hold audit wait,7 rewrite log put-back,7",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

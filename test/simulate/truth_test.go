@@ -84,7 +84,7 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 		switch {
 		case !e.seen && !logged || w.old(e.at):
 		case !e.seen && youngCut.holds(!shown):
-		case backdatedBeforeWatch.holds(w.lied && w.cameBeforeTheWatch(e)):
+		case backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 		default:
 			fail("an audit or the witnesses saw " + e.String() + ", and it is gone")
 		}
@@ -100,15 +100,17 @@ func (w *world) isInDamage(e *epoch) bool {
 	return slices.ContainsFunc(w.objects, func(o *object) bool { return o.original != nil && slices.Contains(o.original.epochs, e) })
 }
 
-// cameBeforeTheWatch reports whether only a false closing time and old device times date an epoch's chunk.
-func (w *world) cameBeforeTheWatch(e *epoch) bool {
-	if w.policy || e.archived.After(w.firstAudit) {
+// cameUnwatched reports whether only a false closing time and false device times date an
+// epoch's chunk, as no audit within the retention lacked it.
+func (w *world) cameUnwatched(e *epoch) bool {
+	before := slices.DeleteFunc(slices.Clone(w.auditTimes), func(at time.Time) bool { return !at.Before(e.archived) })
+	if w.policy || len(before) > 0 && !w.old(before[len(before)-1]) {
 		return false
 	}
 	return slices.ContainsFunc(w.gone, func(o *object) bool {
 		plausible := slices.ContainsFunc(o.epochs, func(other *epoch) bool { return other.clock.Year() >= 2020 })
 		young := slices.ContainsFunc(o.epochs, func(other *epoch) bool { return !w.old(other.clock) })
-		return slices.Contains(o.epochs, e) && w.old(o.closed) && plausible && !young
+		return slices.Contains(o.epochs, e) && w.old(o.closed) && (plausible || len(before) > 0) && !young
 	})
 }
 

@@ -150,6 +150,7 @@ type world struct {
 	forks, forksSeen int  // how many there are, and how many were accepted
 	acceptedLosses   int  // of those that are gone
 	firstAudit       time.Time
+	auditTimes       []time.Time // of those with a state
 	audits           int
 	isFork           bool // it ends with its next audit
 	show             func(string)

@@ -135,10 +135,13 @@ func (e evidence) wasJudged(s Span) bool {
 	if e.inventory.seen(s.FirstObject) <= e.inventory.memory.Last {
 		return true
 	}
+	unbroken := e.tree.unbrokenFrom(s)
 	return slices.ContainsFunc(e.earlier.Tips, func(t Tip) bool {
-		inSpan := s.First < t.Epochs && t.Epochs <= s.End && (t.Series == s.Series || t.Series == s.LastSeries)
+		holdsTip := func(span Span) bool {
+			return span.First < t.Epochs && t.Epochs <= span.End && (t.Series == span.Series || t.Series == span.LastSeries)
+		}
 		holeBetween := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return s.First < was.Epochs && was.Epochs < t.Epochs })
-		return inSpan && !holeBetween
+		return slices.ContainsFunc(unbroken, holdsTip) && !holeBetween
 	})
 }
 

@@ -207,6 +207,21 @@ func (t *tree) mayPrecede(leaf, after Span) bool {
 	return t.clash == nil || leaf.total() <= after.Before && leaf.To <= after.Previous
 }
 
+// unbrokenFrom returns a span and those that go on from it with no hole. Where epochs were
+// archived twice, the order of reading decides which of them are joined into one.
+func (t *tree) unbrokenFrom(first Span) []Span {
+	spans, reach := []Span{first}, first.End
+	if t.clash != nil {
+		return spans
+	}
+	for _, s := range t.Spans {
+		if s.First <= reach && reach < s.End {
+			spans, reach = append(spans, s), s.End
+		}
+	}
+	return spans
+}
+
 // skips returns the spans that an evolving key signed in place of earlier series.
 func (t *tree) skips() (skips []Span) {
 	for _, s := range t.counted {
