@@ -43,6 +43,7 @@ var (
 	endedBranch        = newException("Ended branch")
 	restoredThenStolen = newException("Restored, then stolen")
 	acceptedCopy       = newException("Copy of accepted damage")
+	lastingID          = newException("Lasting id")
 	expiredWithFinding = newException("Expired with its finding")
 
 	// An alarm with no loss.
@@ -65,8 +66,8 @@ func TestEachExceptionIsARowOfTheManual(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/security.md")), -1) {
 		rows = append(rows, string(match[1]))
 	}
-	// No history has the accept file of an earlier release, a hundred strangers, or a log younger than its archive.
-	unmet := []string{"Outdated id", "Lasting id", "Logged too late"}
+	// No history has the accept file of an earlier release, or a log younger than its archive.
+	unmet := []string{"Outdated id", "Logged too late"}
 	for _, row := range rows {
 		if !slices.Contains(unmet, row) && !slices.ContainsFunc(exceptions, func(e *exception) bool { return e.name == row }) {
 			t.Errorf("the oracle has no exception %q", row)

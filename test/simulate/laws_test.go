@@ -8,6 +8,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/audit/view"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 // Each law is given a world of its own. Unless it says otherwise, that is as it was before
@@ -141,7 +142,7 @@ func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool
 // lossNeverHelps is the third law. It is given the world after the audit. Half of the time,
 // the operator has accepted all that audit's findings.
 func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
-	was := w.present()
+	was, goneBefore := w.present(), len(w.gone)
 	accepts := random.IntN(2) == 0
 	if accepts {
 		for _, f := range slices.Concat(r.Findings, r.Pending) {
@@ -186,21 +187,31 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	removedOld := slices.ContainsFunc(w.gone, func(o *object) bool {
 		return !w.has(o.content) && (w.old(o.stored) || w.old(o.closed))
 	})
+	name := w.lostName(r)
+	lostAgain := slices.ContainsFunc(w.gone[goneBefore:], func(o *object) bool {
+		return slices.ContainsFunc(w.gone[:w.acceptedLosses], func(earlier *object) bool { return earlier.content == o.content })
+	})
 	switch {
 	case removedOld && len(after.Expired()) > 0:
-	case removedOld && expiredWithFinding.holds(true):
-	case cutOffEnd.holds(w.memory == stateless && (!w.policy || w.hasLostName(r))):
+	case expiredWithFinding.holds(removedOld || name != nil && w.old(name.stored)):
+	case lastingID.holds(w.restored && lostAgain):
+	case cutOffEnd.holds(w.memory == stateless && (!w.policy || name != nil)):
 	case w.memory == stateless && youngCut.holds(w.hasUncoveredLoss()):
 	default:
 		fail("a loss has cleared " + words(r.Findings[slices.IndexFunc(r.Findings, func(f report.Finding) bool { return f.Accepted == "" })]))
 	}
 }
 
-// hasLostName reports whether a chunk was missing only by the name of an object, which is gone.
-func (w *world) hasLostName(r *report.Report) bool {
-	return slices.ContainsFunc(r.Findings, func(f report.Finding) bool {
-		return f.Kind == report.MissingChunk && slices.ContainsFunc(w.gone, func(o *object) bool { return o.name == f.Object && w.has(o.content) })
-	})
+// lostName returns an object that is gone, and by whose name alone a chunk was missing, or nil.
+func (w *world) lostName(r *report.Report) *object {
+	for _, o := range w.gone {
+		named := slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == report.MissingChunk && f.Object == o.name })
+		slot, _ := chunk.SlotOf(o.name)
+		if named && !o.wrecked && slot != o.manifest().Slot {
+			return o
+		}
+	}
+	return nil
 }
 
 // hasUncoveredLoss reports whether the log that is shown is not the largest, or lacks a chunk that is gone.

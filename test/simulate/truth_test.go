@@ -136,7 +136,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	switch {
 	case len(reasons) == 0:
 		fail(e.String() + " is missing, and the report does not say so")
-	case reasons[report.Retention] && w.old(e.at):
+	case (reasons[report.Retention] || reasons[report.Accepted]) && w.old(e.at):
 	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
