@@ -202,3 +202,21 @@ func TestALateCopyOfARetiredKeysFrameIsNoFinding(t *testing.T) {
 	r.ChunkBy(r.DistillConfig("replica-2"), waiting[:1])
 	r.Expect(r.Audit(), 3)
 }
+
+func TestANameFarAheadStandsForOneChunk(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	first := r.Chunk(web.Lines("a"))
+	copied := strings.Replace(first, "-0000000000-", "-0000009000-", 1)
+	r.Write(copied, r.Read(first))
+	got := r.Audit(r.WithState)
+	r.Expect(got, 1, "missing-chunk")
+	known := acceptAll(got)
+
+	r.Remove(copied)
+	second := r.Chunk(web.Lines("b"))
+	expectOpen(t, r.Audit(r.WithState), "missing-chunk")
+	expectOpen(t, r.Audit(r.WithState, known))
+	r.Remove(second)
+	expectOpen(t, r.Audit(r.WithState, known), "rollback", "rollback web 1-1")
+}

@@ -121,3 +121,16 @@ func TestAChunkOfAnAggregatorThatIsTooOld(t *testing.T) {
 		expectOpen(t, r.Audit(), want)
 	}
 }
+
+func TestAStrangerDoesNotMoveASourcesTimes(t *testing.T) {
+	r := pipetest.New(t)
+	r.Chunk(r.Device("web").Lines("a"))
+	archived := r.Now
+	r.Wait(time.Hour)
+	r.Chunk(strangersFrame(r, "web"))
+	sources, err := r.Query(new([]error)).List(t.Context())
+	r.Must(err)
+	if len(sources) != 1 || sources[0].To.After(archived) {
+		t.Errorf("the sources are %+v", sources)
+	}
+}

@@ -44,10 +44,11 @@ func describeInvalid(list []judge.InvalidFrames) (described []Finding) {
 // the rest. Anyone who has seen a certificate can send more.
 func limitInvalid(findings []Finding) []Finding {
 	var open []Finding
-	for _, f := range findings {
+	end := 0 // of the findings on invalid frames
+	for i, f := range findings {
 		_, isInvalid := f.Fact.(judge.InvalidFrames)
 		if isInvalid && f.Accepted == "" {
-			open = append(open, f)
+			open, end = append(open, f), i+1
 		}
 	}
 	if len(open) <= maxListed+1 {
@@ -64,7 +65,7 @@ func limitInvalid(findings []Finding) []Finding {
 	rest.ID = report.ID(report.InvalidOnArrival, rest.IDs...)
 	rest.Message = fmt.Sprintf("There are %d more findings of this kind, from %s to %s. To accept them, take their ids from the JSON report. %s",
 		len(rest.IDs), first.Object, last.Object, invalidAdvice)
-	return sorted(append(slices.DeleteFunc(findings, func(f Finding) bool { return inRest[f.ID] }), rest))
+	return slices.DeleteFunc(slices.Insert(findings, end, rest), func(f Finding) bool { return inRest[f.ID] })
 }
 
 func describeFrames(frames judge.InvalidFrames) Finding {
