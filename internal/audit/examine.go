@@ -63,7 +63,7 @@ func examine(ctx context.Context, o Options, saved *state.State, collector Colle
 	if err != nil {
 		return nil, err
 	}
-	calendar := date.Calendar{Now: o.Now, Log: log, Slack: o.MaxAnchorAge, LastAudit: memory.Last}
+	calendar := date.Calendar{Now: o.Now, Log: log, Slack: o.MaxAnchorAge, LastAudit: memory.Last, Reached: memory.Reached()}
 	keys := judge.Keys{Trust: o.Trust, Credentials: memory.Credentials(o.Trust), Now: o.Now}
 	in := newInspector(o, objects, calendar, keys, saved, collector)
 	e.scan = newScan(in, o.Clock, o.Progress, o.State != nil && !o.Narrow())
@@ -134,7 +134,9 @@ func (e *Examination) remember(s *state.State, o Options) {
 		}
 	}
 	for id, exact := range e.View.Pins {
-		s.Pins[id] = cmp.Or(s.Pins[id], exact)
+		if s.Pins[id] == nil {
+			s.Pins[id] = exact
+		}
 	}
 	for name, r := range e.scan.readings {
 		if !r.recalled || r.checks.Content != "" { // or it could undo what another audit has found meanwhile

@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -174,7 +175,10 @@ func TestReleasedAcceptFile(t *testing.T) {
 				t.Errorf("%v\n%s", err, out)
 			}
 		}
-		// A step back keeps the state too.
+		if !strings.HasPrefix(releases[len(releases)-1], path.Base(t.Name())) {
+			return
+		}
+		// A step back by one release keeps the state too.
 		out, err := exec.Command(old.Command, append(args, "--new-only", "--accept", r.Path("accept"))...).Output()
 		if err != nil {
 			t.Errorf("%v\n%s", err, out)

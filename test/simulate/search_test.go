@@ -155,7 +155,7 @@ func setting(name string, otherwise int64) int64 {
 	return get(strconv.ParseInt(cmp.Or(os.Getenv(name), fmt.Sprint(otherwise)), 10, 64))
 }
 
-// Long searches found each of these, and a short one would not.
+// A short search would not come upon these.
 func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 	for _, text := range []string{
 		"1,true,false,false enrol log withhold log log audit wait,3 delete rewrite log",
@@ -179,6 +179,11 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log log rewrite age log stop age audit age replay,6,0 rotate log age,4,0",
 		"1,false,false,false enrol accept accept delete log wait delete lie,7 rewrite,1 log hide,7 stop replay,4,7 audit,6,924",
 		"1,true,false,false log log log log hold audit wait,7 rewrite log put-back,7",
+		"1,true,false,false log stop age audit put-back,0,1 audit expire",
+		"0,false,false,false log lose-journal accept rewrite,0,1",
+		"1,true,false,true log wait,1 log delete wait put-back,0,1 log accept wait,1 wait,1 expire audit audit",
+		"0,false,false,false enrol swap audit revoke-other",
+		"2,false,false,true log retire wait wait lie log wait harm-log audit anchor audit",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

@@ -116,6 +116,7 @@ func (w *world) holds(e *epoch) bool {
 
 func (w *world) join(source string) {
 	if len(w.devices) < 4 {
+		w.tainted = w.tainted || !w.devices[0].key.Public.Retired.IsZero()
 		w.devices = append(w.devices, &device{source: source, key: w.devices[0].key, disk: disktest.New()})
 	}
 }

@@ -12,6 +12,8 @@ import (
 // Claim is what a chunk says of its own age.
 type Claim struct {
 	Chunk  facts.Hash
+	Chain  string
+	Number uint64
 	Closed int64 // by the distiller's clock
 	// Signed is the latest time in it by a device's clock, if it HasRecords.
 	Signed     int64
@@ -23,7 +25,7 @@ func ClaimOf(o *facts.Object) Claim {
 	if o.Damage != "" {
 		return Claim{}
 	}
-	c := Claim{Chunk: o.ID, Closed: o.Place.Closed, HasRecords: len(o.Runs) > 0}
+	c := Claim{Chunk: o.ID, Chain: o.Place.Chain, Number: o.Place.Number, Closed: o.Place.Closed, HasRecords: len(o.Runs) > 0}
 	for _, run := range o.Runs {
 		for _, u := range run.Umbrellas {
 			c.Signed = max(c.Signed, u.To)
@@ -61,6 +63,8 @@ type Calendar struct {
 	Slack time.Duration
 	// LastAudit is when the last audit with this state ran, or 0.
 	LastAudit int64
+	// Reached has by chain the number after the highest that earlier audits saw.
+	Reached map[string]uint64
 }
 
 // Date returns when a chunk came. The sighting is the state's, or zero if it has none.
@@ -100,6 +104,10 @@ func (c Calendar) retained(claim Claim, a Arrival) int64 {
 	distillersWordAlone := c.LastAudit == 0 && !a.Proven && claim.HasRecords && !Plausible(claim.Signed)
 	if distillersWordAlone {
 		return now
+	}
+	putBack := claim.Number < c.Reached[claim.Chain] && Plausible(claim.Signed)
+	if putBack { // it can be older than the audit that lacked it
+		return min(max(a.At, claim.Signed), now)
 	}
 	return min(max(a.At, claim.Signed, c.LastAudit), now)
 }

@@ -139,6 +139,16 @@ func (m *Memory) Credentials(trust *identity.Trust) map[identity.ID]Credential {
 	return credentials
 }
 
+// Reached returns by chain id the number after the highest that audits have seen.
+func (m *Memory) Reached() map[string]uint64 {
+	reached := map[string]uint64{}
+	raise(reached, m.Expired)
+	for _, c := range m.Chunks {
+		reached[c.Chain] = max(reached[c.Chain], c.Number+1)
+	}
+	return reached
+}
+
 // Update is what one audit adds to the memory, and takes from it.
 type Update struct {
 	clock   date.Clock

@@ -26,9 +26,9 @@ const maxSize = 1 << 30
 // log's chunks, and the cache.
 type file struct {
 	*judge.Memory
-	Damage  map[string]damage `json:"damage"`
-	Streams map[string]stream `json:"streams,omitempty"`
-	Pins    map[string]string `json:"pins,omitempty"`
+	Damage  map[string]damage   `json:"damage"`
+	Streams map[string]stream   `json:"streams,omitempty"`
+	Pins    map[string][]string `json:"pins,omitempty"`
 	// Cache is the read.Version of the cache that follows.
 	Cache int `json:"cache,omitempty"`
 
@@ -171,7 +171,7 @@ func (f *file) state() (*State, error) {
 	return s, nil
 }
 
-func orEmpty[M ~map[string]V, V uint64 | string | judge.SeenClaim](m M) M {
+func orEmpty[M ~map[string]V, V uint64 | []string | judge.SeenClaim](m M) M {
 	if m == nil {
 		return M{}
 	}

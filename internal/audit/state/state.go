@@ -24,7 +24,7 @@ type State struct {
 	// Removed has the findings on each object of the memory's Damage.
 	Removed map[string][]report.Finding
 	// Pins are those of view.Acceptances.
-	Pins map[string]string
+	Pins map[string][]string
 	Cache
 
 	version string // of the cell, when it was loaded
@@ -57,7 +57,7 @@ type Group struct {
 
 // New returns the state of an auditor who has seen nothing.
 func New() *State {
-	return &State{Memory: judge.NewMemory(), Removed: map[string][]report.Finding{}, Pins: map[string]string{}, Cache: Cache{Checks: map[string]Checked{}}}
+	return &State{Memory: judge.NewMemory(), Removed: map[string][]report.Finding{}, Pins: map[string][]string{}, Cache: Cache{Checks: map[string]Checked{}}}
 }
 
 // Load reads a state. The name is for errors.

@@ -6,8 +6,8 @@ import "slices"
 type Acceptances struct {
 	// Accept has the reasons, by id.
 	Accept map[string]string
-	// Pins has, for an id that fits more than one damage, the exact id of the first that it accepted.
-	Pins map[string]string
+	// Pins has, for an id that fits more than one damage, the exact ids of what it accepted in its first audit.
+	Pins map[string][]string
 }
 
 // acceptance says which ids accept a finding. Unless it is unacceptable or loose, its own does.
@@ -15,7 +15,7 @@ type acceptance struct {
 	unacceptable bool
 	// aliases are other ids of the very same damage.
 	aliases []string
-	// loose are ids that later damage can have too. Once one is pinned, it accepts only exactID.
+	// loose are ids that later damage can have too. Once one is pinned, it accepts only by exactID.
 	// If they are outdated, no audit gives them out any more.
 	loose    []string
 	exactID  string
@@ -37,8 +37,8 @@ func (a Acceptances) reasonFor(f Finding) (reason, looseID string) {
 		return reason, ""
 	}
 	for _, id := range f.loose {
-		pin, pinned := a.Pins[id]
-		if a.Accept[id] != "" && (!pinned || pin == f.exactID) {
+		pins, pinned := a.Pins[id]
+		if a.Accept[id] != "" && (!pinned || slices.Contains(pins, f.exactID)) {
 			return a.Accept[id], id
 		}
 	}

@@ -34,7 +34,7 @@ type View struct {
 	// LeftOut says what could not be judged.
 	LeftOut []string
 	// Pins are those that this view adds to the request's.
-	Pins map[string]string
+	Pins map[string][]string
 }
 
 // Finding is one of the judge's, in words.
@@ -49,7 +49,7 @@ type Finding struct {
 
 // Render makes the view.
 func Render(v *judge.Verdict, r Request) *View {
-	view := &View{Pins: map[string]string{}}
+	view := &View{Pins: map[string][]string{}}
 	all := judge.Findings{Open: slices.Clone(v.Open), Excused: slices.Clone(v.Excused)}
 	if r.ChunksOnly {
 		all.Open = slices.DeleteFunc(all.Open, concernsStreams)
@@ -90,7 +90,7 @@ func (v *View) addFindings(findings []Finding, r Request) {
 		reason, looseID := r.reasonFor(f)
 		f.Accepted = reason
 		if looseID != "" {
-			v.Pins[looseID] = cmp.Or(v.Pins[looseID], f.exactID)
+			v.Pins[looseID] = append(v.Pins[looseID], f.exactID)
 		}
 		if looseID != "" && f.outdated {
 			v.Notices = append(v.Notices, report.Notice{Kind: report.OutdatedID, ID: f.ID, Source: f.Source, Message: fmt.Sprintf(
