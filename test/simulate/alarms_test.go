@@ -70,6 +70,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case expiredBranch.holds(w.forks > 0 && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
+	case guessedBranch.holds(w.forks > 0 && f.Kind == report.Gap && strings.Contains(f.Message, "then lost")):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late }))):
 	default:

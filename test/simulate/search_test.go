@@ -184,6 +184,12 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,true log wait,1 log delete wait put-back,0,1 log accept wait,1 wait,1 expire audit audit",
 		"0,false,false,false enrol swap audit revoke-other",
 		"2,false,false,true log retire wait wait lie log wait harm-log audit anchor audit",
+		"0,false,false,false enrol log log kill log revoke accept rewrite,1,1",
+		"1,true,false,true stop log,0,7 misname,0,1 delete accept stop,0,3 log,0,1 wait log,0,5 delete,5",
+		"1,true,false,false accept log age audit age audit put-back",
+		"1,true,false,false enrol log swap log stop log withhold wait,7 replay,2 stop log",
+		"1,false,false,false enrol hold lie,3,2 preempt,0,3 clone double,0,5 log,1,5",
+		"1,true,false,false log double,0,3 clock accept age,7",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

@@ -125,7 +125,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 		reaches := open || e.number <= x.Epochs.Last
 		// On a branch, and after a lost outbox, only the end of a hole is known.
 		begins := open || x.Epochs.First <= e.number || w.forks > 0 || strings.Contains(x.Message, "perhaps earlier") || strings.Contains(x.Message, "then lost")
-		if x.Kind == report.Gap && (reaches && begins || thiefsPast.holds(robbed)) {
+		if x.Kind == report.Gap && reaches && begins || (x.Kind == report.Gap || x.Kind == report.Fork) && thiefsPast.holds(robbed) {
 			reasons[x.Reason] = true
 		}
 		// What gives it away does not count either.
@@ -187,7 +187,7 @@ func (w *world) noForkMissed(r *report.Report, there map[*epoch]bool) {
 // cameAfterRetirement reports whether no chunk shows that an epoch arrived while its key was trusted.
 func (w *world) cameAfterRetirement(e *epoch) bool {
 	retired := e.key.Public.Retired
-	return !e.enrolled && !retired.IsZero() && (!w.claimsBefore(e, retired) || w.policy && (w.lied || w.restored))
+	return !e.enrolled && !retired.IsZero() && (!w.claimsBefore(e, retired) || w.policy && (w.lied || w.restored || w.logHarmed))
 }
 
 // isLast reports whether nothing after an epoch is in the archive.

@@ -28,7 +28,7 @@ func ClaimOf(o *facts.Object) Claim {
 	c := Claim{Chunk: o.ID, Chain: o.Place.Chain, Number: o.Place.Number, Closed: o.Place.Closed, HasRecords: len(o.Runs) > 0}
 	for _, run := range o.Runs {
 		for _, u := range run.Umbrellas {
-			c.Signed = max(c.Signed, u.To)
+			c.Signed = max(c.Signed, u.From, u.To)
 		}
 	}
 	return c

@@ -2,10 +2,12 @@ package judge
 
 import (
 	"cmp"
+	"encoding/hex"
 	"maps"
 	"path"
 	"slices"
 
+	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/format/chunk"
@@ -86,6 +88,9 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 	for _, slot := range c.slots() {
 		after := slot[0].Place
 		hole.End, hole.To, hole.Arrived = after.Number, after.PreviousClosed, after.PreviousClosed
+		if hole.First < hole.End {
+			hole.Name = nameBefore(after)
+		}
 		switch {
 		case hole.First == hole.End:
 		case clock.Expired(after.PreviousClosed):
@@ -98,6 +103,13 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 	return missing, expired
 }
 
+// nameBefore returns the name of the chunk that another follows.
+func nameBefore(after facts.Place) string {
+	slot := chunk.Slot{Number: after.Number - 1}
+	_, _ = hex.Decode(slot.Chain[:], []byte(after.Chain)) // it was made from one
+	return chunk.Name(slot, after.PreviousClosed, core.Hash(after.Previous))
+}
+
 // judgeEnd reports a chunk past the chain's end, over which an earlier one was copied. Anyone
 // can choose a name, so the finding is for that one chunk, and stands for no other that is lost.
 func judgeEnd(c *chain, lost losses, out *Findings) {
@@ -106,7 +118,8 @@ func judgeEnd(c *chain, lost losses, out *Findings) {
 		return
 	}
 	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
-	hole.Whole, hole.Object = facts.Range{First: last.Number + 1, End: hole.End}, c.misnamed.Name
+	hole.Whole = facts.Range{First: last.Number + 1, End: hole.End}
+	hole.Object, hole.Name, hole.ByName = c.misnamed.Name, c.misnamed.Name, true
 	maps.DeleteFunc(lost[c.id], func(_ facts.Hash, l LostChunk) bool { return path.Base(l.Object) == c.misnamed.Name })
 	out.report(hole)
 }
@@ -117,7 +130,7 @@ func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
 			continue
 		}
 		part := hole
-		part.End = number
+		part.End, part.Name = number, ""
 		if part.First < part.End {
 			parts = append(parts, part)
 		}
@@ -161,6 +174,9 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 		for first := hole.First; first < hole.End; first += step {
 			part := hole
 			part.First, part.End = first, first+step
+			if part.End < hole.End {
+				part.Name = ""
+			}
 			out.report(lost.strike(part))
 		}
 	}

@@ -69,6 +69,12 @@ func (inv *inventory) verifiedSince(name string) int64 {
 	return date.Never
 }
 
+// isPastRetention reports whether an object that is there is older than the retention.
+func (inv *inventory) isPastRetention(name string, clock date.Clock) bool {
+	o := inv.present[name]
+	return o.inChain() && clock.Expired(o.Arrival.Retained)
+}
+
 // retained returns from when the retention of a tip's chunk ran, if that chunk is gone.
 func (inv *inventory) retained(t Tip) int64 {
 	chunk, known := inv.absent[t.Object]
@@ -117,8 +123,12 @@ func (e evidence) recall(h Hole) PastHole {
 	case judged && len(e.earlier.Tips) > 0: // the last audit saw no hole here, so its chunks have gone since
 		past.Signed, past.WasArchived = e.inventory.vanished, true
 	}
-	// A hole does not become young by growing.
+	putBack := e.inventory.isPastRetention(h.After.FirstObject, e.Clock) && e.tree.clash == nil
 	for _, was := range e.earlier.Holes {
+		if putBack && start.Epochs < was.Epochs { // it has split that hole
+			past.Signed = min(past.Signed, was.Signed)
+		}
+		// A hole does not become young by growing.
 		if !h.Unsure && h.Before.End < was.Epochs && was.Epochs < start.Epochs {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}
@@ -166,14 +176,16 @@ func (e evidence) byDevice(h Hole) int64 {
 	if before.End > 0 && !before.IsExpiredEnd() && e.Believed(before.To, before.Heard) > after.Previous {
 		return date.Never
 	}
-	for _, s := range e.tree.Spans {
-		// Nothing in a stream is older than its first epoch.
-		youngerStart := s.First == 0 && e.Believed(s.From, s.Opened) > after.Previous
-		// A thief can give his series any place among the epochs, but no earlier number.
-		youngerSeries := after.Evolving && s.LastNumber < after.Number && e.Believed(s.To, s.Heard) > after.Previous
-		if youngerStart || youngerSeries {
-			return date.Never
-		}
+	// Nothing in a stream is older than its first epoch.
+	youngerStart := slices.ContainsFunc(e.tree.Spans, func(s Span) bool {
+		return s.First == 0 && e.Believed(s.From, s.Opened) > after.Previous
+	})
+	// A thief can give his series any place among the epochs, but no earlier number.
+	youngerSeries := after.Evolving && slices.ContainsFunc(e.tree.leaves, func(s Span) bool {
+		return !s.IsExpiredEnd() && s.LastNumber < after.Number && e.Believed(s.To, s.Heard) > after.Previous
+	})
+	if youngerStart || youngerSeries {
+		return date.Never
 	}
 	return after.Previous
 }

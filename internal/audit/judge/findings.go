@@ -176,6 +176,9 @@ type MissingChunks struct {
 	// Arrived is by when the last of them had come, or date.Never. Object is its name, if that is known.
 	Arrived int64
 	Object  string
+	// Name is the last one's, as the next chunk gives it. ByName is set if only an object of that name shows it.
+	Name   string
+	ByName bool
 	// Namesake is another distiller with a chain of this id.
 	Namesake string
 }

@@ -49,6 +49,9 @@ func signersBySource(streams []JudgedStream) map[string][]signer {
 			if !known {
 				s = signer{name: stream.Name, first: span, since: span.Since}
 			}
+			if span.First == s.first.First && span.Opened < s.first.Opened { // a copy that came earlier
+				s.first = span
+			}
 			s.since = min(s.since, span.Since)
 			signers[span.Source] = s
 			was := furthest[span.Source]

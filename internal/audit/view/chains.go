@@ -25,7 +25,15 @@ func describeMissing(m judge.MissingChunks) Finding {
 		return report.ID(report.MissingChunk, m.Distiller, m.Chain, fmt.Sprint(first, end))
 	}
 	f := Finding{concern: anything.until(m.Arrived)}
-	f.ID, f.aliases = id(m.First, m.End), []string{id(m.Whole.First, m.Whole.End)}
+	f.ID, f.aliases = id(m.First, m.End), []string{id(m.First, m.End), id(m.Whole.First, m.Whole.End)}
+	// Anyone can choose a name, so its id must not fit the chunk that later takes that number.
+	nameID := report.ID(report.MissingChunk, m.Distiller, m.Chain, m.Name)
+	if m.Name != "" && m.End == m.First+1 {
+		f.aliases = append(f.aliases, nameID)
+	}
+	if m.ByName {
+		f.ID = nameID
+	}
 	f.Kind, f.Extent = report.MissingChunk, period(m.From, m.To)
 	f.Object = cmp.Or(m.Object, fmt.Sprintf("*-%s-%010d-*.poslo", m.Chain, m.End-1))
 	advice := "Restore what was deleted; if a lifecycle rule did it, give the audit that retention."
