@@ -190,6 +190,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol log swap log stop log withhold wait,7 replay,2 stop log",
 		"1,false,false,false enrol hold lie,3,2 preempt,0,3 clone double,0,5 log,1,5",
 		"1,true,false,false log double,0,3 clock accept age,7",
+		"1,true,false,false accept withhold copy-over accept age",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

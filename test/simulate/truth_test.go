@@ -129,7 +129,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 			reasons[x.Reason] = true
 		}
 		// What gives it away does not count either.
-		if x.Kind == report.UntrustedKey && next != nil && (open || x.Epochs.Last >= next.number) && afterRetirement.holds(w.lied || w.old(e.at)) {
+		if x.Kind == report.UntrustedKey && !e.enrolled && next != nil && (open || x.Epochs.Last >= next.number) && afterRetirement.holds(w.lied || w.old(e.at)) {
 			return
 		}
 	}

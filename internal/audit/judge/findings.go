@@ -110,6 +110,8 @@ type Gap struct {
 	Arrived int64
 	// OtherSeries are the numbers of the other branches of an evolving key that begin at its end.
 	OtherSeries []uint64
+	// FormerStarts are the epochs at which it may have begun, before its start expired.
+	FormerStarts []uint64
 	// Settling is how much longer it is pending.
 	Settling time.Duration
 	// Namesake is another name under which the same state folder signed.

@@ -93,12 +93,26 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 func newGap(gap Gap, h Hole, e evidence) Gap {
 	gap.Hole, gap.Arrived = h, e.inventory.arrived(h.After)
 	gap.NeedsState = !date.Plausible(h.After.From) && e.watchedSince == 0
+	gap.FormerStarts = formerStarts(h, e.tree)
 	for _, s := range e.tree.Spans {
 		if s.start() == h.After.start() && s.Number != h.After.Number {
 			gap.OtherSeries = append(gap.OtherSeries, s.Number)
 		}
 	}
 	return gap
+}
+
+// formerStarts is for a hole that begins at an expired end, and may have been one with those before.
+func formerStarts(h Hole, t *tree) (starts []uint64) {
+	if !h.Before.IsExpiredEnd() {
+		return nil
+	}
+	for _, earlier := range t.holes {
+		if earlier.After.IsExpiredEnd() && earlier.After.End <= h.Before.End {
+			starts = append(starts, earlier.Before.End)
+		}
+	}
+	return append(starts, 0)
 }
 
 // unclaimed returns the parts of a hole that no failed piece claims. Those that one does

@@ -76,8 +76,8 @@ func (f *Finding) addGapIDs(gap judge.Gap, series uint64) {
 		return
 	}
 	f.numberedIDs(gap.Stream, fmt.Sprint(f.Epochs.First, " ", end), gap.After.Enter)
-	if gap.Before.IsExpiredEnd() { // it may have been accepted before its start expired
-		f.aliases = append(f.aliases, streamID(report.Gap, gap.Stream, "0 "+end))
+	for _, start := range gap.FormerStarts {
+		f.aliases = append(f.aliases, streamID(report.Gap, gap.Stream, fmt.Sprint(start, " ", end)))
 	}
 }
 
