@@ -56,7 +56,8 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 		return o.closed.After(o.stored) || slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.clock.After(o.stored) })
 	})
 	clockless := slices.ContainsFunc(expired, func(o *object) bool {
-		return len(o.epochs) > 0 && !o.stored.After(w.firstAudit) && !slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.clock.Year() >= 2020 })
+		older := !o.stored.After(w.firstAudit) || o.putBack
+		return len(o.epochs) > 0 && older && !slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.clock.Year() >= 2020 })
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })

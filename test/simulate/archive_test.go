@@ -63,7 +63,7 @@ func (w *world) putBack(a, b int) {
 	at := slices.IndexFunc(w.objects, func(other *object) bool { return other.name == o.name })
 	switch {
 	case at < 0:
-		w.put(&object{content: o.content, name: o.name, stored: stored})
+		w.put(&object{content: o.content, name: o.name, stored: stored, putBack: true})
 	case w.objects[at].original == o.content:
 		w.overwrite(w.objects[at], o.content)
 		w.objects[at].stored = stored

@@ -42,7 +42,7 @@ var faults = map[string][]edit{
 	// The third.
 	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
 	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
-	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost from ", gap.Before.End, " before "`, `"lost before "`}},
+	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after ", gap.Before.Last, " before "`, `"lost before "`}},
 	"a smaller log is adopted in silence": {{judged + "witnessed.go", "out.report(AbandonedLog{tree})", ""}},
 	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = chain.misnamed.higher(claim.NameClaim)", ""}},
 	"a name covers all chunks up to it": {

@@ -103,8 +103,12 @@ func (w *world) answerIsTrue(a *answer, q *query.Query, r *report.Report) {
 	asked := func(e *epoch) bool {
 		return e.line != "" && q.Selects(e.source) && q.Within(e.own.UnixNano(), e.own.UnixNano())
 	}
+	hasExcusedFork := slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return x.Kind == report.Fork }) ||
+		slices.ContainsFunc(r.Notices, func(n report.Notice) bool {
+			return strings.HasPrefix(n.Message, "The finding fork "+n.ID+" is accepted")
+		})
 	listsFork := slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == report.Fork }) ||
-		slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return x.Kind == report.Fork })
+		hasExcusedFork
 	var shown []*epoch
 	for _, line := range a.lines {
 		e := w.epochs[slices.IndexFunc(w.epochs, func(e *epoch) bool { return e.line == line })]
@@ -115,7 +119,7 @@ func (w *world) answerIsTrue(a *answer, q *query.Query, r *report.Report) {
 			if earlier == e || earlier.follows(e) && earlier.number > e.number && !a.damaged && !listsFork {
 				fail(e.String() + " is shown twice, or out of order")
 			}
-			told := a.damaged || slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return x.Kind == report.Fork })
+			told := a.damaged || hasExcusedFork
 			if earlier.stream == e.stream && earlier.number == e.number && !told {
 				fail(fmt.Sprint(earlier, " and ", e, " are shown as one history"))
 			}

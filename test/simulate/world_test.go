@@ -97,6 +97,7 @@ type object struct {
 	name    string
 	stored  time.Time
 	expired bool // the lifecycle rule has removed it
+	putBack bool
 }
 
 // created is from when the lifecycle rule counts.

@@ -112,9 +112,10 @@ func nameBefore(after facts.Place) string {
 
 // judgeEnd reports a chunk past the chain's end, over which an earlier one was copied. Anyone
 // can choose a name, so the finding is for that one chunk, and stands for no other that is lost.
-func judgeEnd(c *chain, lost losses, out *Findings) {
+func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 	last, claimed := c.chunks[len(c.chunks)-1].Place, c.misnamed.Number
-	if claimed <= last.Number || c.namesake != "" {
+	closed, dated := chunk.ClosedOf(c.misnamed.Name)
+	if claimed <= last.Number || c.namesake != "" || dated && clock.Expired(closed) {
 		return
 	}
 	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
@@ -180,7 +181,7 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 			out.report(lost.strike(part))
 		}
 	}
-	judgeEnd(c, lost, out)
+	judgeEnd(c, lost, clock, out)
 	judgeLinks(c.slots(), out)
 }
 

@@ -72,7 +72,8 @@ func (inv *inventory) verifiedSince(name string) int64 {
 // isPastRetention reports whether an object that is there is older than the retention.
 func (inv *inventory) isPastRetention(name string, clock date.Clock) bool {
 	o := inv.present[name]
-	return o.inChain() && clock.Expired(o.Arrival.Retained)
+	hadExpired := o.Place.Number < inv.memory.Expired[o.Place.Chain] && clock.Expired(o.Place.Closed)
+	return o.inChain() && (hadExpired || clock.Expired(o.Arrival.Retained))
 }
 
 // retained returns from when the retention of a tip's chunk ran, if that chunk is gone.

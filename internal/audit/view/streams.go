@@ -70,7 +70,7 @@ func (f *Finding) addGapIDs(gap judge.Gap, series uint64) {
 		end += fmt.Sprint(" series ", series)
 	}
 	if gap.After.FollowsLoss() {
-		f.ID = streamID(report.Gap, gap.Stream, fmt.Sprint("lost from ", gap.Before.End, " before ", end))
+		f.ID = streamID(report.Gap, gap.Stream, fmt.Sprint("lost after ", gap.Before.Last, " before ", end))
 		f.exactID, f.outdated = f.ID, true
 		f.aliases, f.loose = append(f.aliases, f.ID), append(f.loose, streamID(report.Gap, gap.Stream, "lost before "+end))
 		return

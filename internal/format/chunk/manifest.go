@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -196,13 +197,22 @@ func (r *manifestReader) run() (run Run) {
 	return run
 }
 
+const nameTime = "20060102T150405Z"
+
 // Name returns the name under which a chunk is stored. Names sort by time, and
 // two histories of one chain never collide. Nothing is trusted for its name.
 func Name(slot Slot, closed int64, id core.Hash) string {
-	return fmt.Sprintf("%s-%v-%010d-%x%s", time.Unix(0, closed).UTC().Format("20060102T150405Z"), slot.Chain, slot.Number, id[:4], Suffix)
+	return fmt.Sprintf("%s-%v-%010d-%x%s", time.Unix(0, closed).UTC().Format(nameTime), slot.Chain, slot.Number, id[:4], Suffix)
 }
 
 var namePattern = regexp.MustCompile(`Z-([0-9a-f]{16})-([0-9]{10,18})-[0-9a-f]{8}[^/]*\.poslo$`)
+
+// ClosedOf returns the closing time that a name with no folder claims, to the second.
+func ClosedOf(name string) (closed int64, ok bool) {
+	text, _, _ := strings.Cut(name, "-")
+	at, err := time.Parse(nameTime, text)
+	return at.UnixNano(), err == nil
+}
 
 // SlotOf returns the slot that a name claims.
 func SlotOf(name string) (slot Slot, ok bool) {
