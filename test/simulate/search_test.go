@@ -191,7 +191,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,false,false,false enrol hold lie,3,2 preempt,0,3 clone double,0,5 log,1,5",
 		"1,true,false,false log double,0,3 clock accept age,7",
 		"1,true,false,false accept withhold copy-over accept age",
-		"0,true,false,false log clone log log,1 lose-journal,5 log,7,1 audit,3,222",
+		"1,true,false,false log log copy-over stop clone log clone lie,1 stop,4 log,0,3",
 		"0,true,false,false log log rename,7,6 age",
 		"1,true,false,false stop audit clock age accept age audit put-back",
 		"1,false,false,true log misname accept log log delete,1 accept",

@@ -74,6 +74,9 @@ func (w *world) witnessedAs(e *epoch) (ever, shown bool) {
 	return ever, shown
 }
 
+// lossStep is what a signer adds to its epochs once it has lost its outbox, at most.
+const lossStep = 1e9
+
 // nothingMissed is for a report with no open finding. It wants a true excuse for each missing epoch.
 func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned func(*epoch) bool) {
 	for _, e := range w.epochs {
@@ -89,7 +92,10 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 			fail("an audit or the witnesses saw " + e.String() + ", and it is gone")
 		}
 		next := w.givenAwayBy(e, there)
-		if !cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)) {
+		switch {
+		case cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)):
+		case endedBranch.holds(w.forks > 0 && next != nil && (!w.counts(next) || next.number-e.number > lossStep/2)):
+		default:
 			w.wantExcuse(r, e, next)
 		}
 	}
