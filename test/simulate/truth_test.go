@@ -145,6 +145,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	case (reasons[report.Retention] || reasons[report.Accepted]) && w.old(e.at):
 	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
+	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
