@@ -67,9 +67,11 @@ func allCommandsAgree(w *world, random *rand.Rand) {
 			fail("only the answer has " + words(f))
 		}
 	}
-	for _, f := range without(r.Findings, a.findings) {
+	passedOver := without(r.Findings, a.findings)
+	missedDamage := slices.ContainsFunc(passedOver, func(f report.Finding) bool { return f.Kind == report.Tampered && f.Records > 0 && f.Accepted == "" })
+	for _, f := range passedOver {
 		isHole := f.Kind == report.Gap || f.Kind == report.MissingChunk || f.Kind == report.Rollback || f.Kind == report.Unanchored
-		if isHole && f.Accepted == "" && !missingStart.holds(!w.retention && !w.policy && f.From.IsZero()) {
+		if isHole && f.Accepted == "" && !missingStart.holds(!w.retention && !w.policy && f.From.IsZero()) && !unreadDamage.holds(missedDamage) {
 			fail("the answer passes over " + words(f))
 		}
 	}
