@@ -77,8 +77,10 @@ func TestLitewitnessAndItsTileClient(t *testing.T) {
 	const where = " --trust keys --archive archive --anchors log --policy policy"
 	const step = "echo line | poslo sign --key keys/edge.key --state edge | poslo distill --trust keys --key keys/aggregator.key --state spool --archive archive\n"
 	const anchor = "poslo anchor --key keys/anchor.key" + where + "\n"
-	// Copies under other names make the log longer than a tile. Without its checkpoint, the anchor must resynchronise.
-	sh(0, step+anchor+step+`f=$(ls archive/* | head -n 1); for i in $(seq 300); do cp "$f" archive/$i.poslo; done;`+anchor+"rm log/checkpoint\n"+step+anchor+anchor)
+	const replicas = `echo line | poslo sign --key keys/edge.key --state edge > frames
+		for i in $(seq 300); do poslo distill --trust keys --key keys/aggregator.key --state spool-$i --archive archive < frames; done;`
+	// A chunk of each replica makes the log longer than a tile. Without its checkpoint, the anchor must resynchronise.
+	sh(0, step+anchor+step+replicas+anchor+"rm log/checkpoint\n"+step+anchor+anchor)
 	if out := sh(0, "poslo audit"+where); !strings.Contains(out, "Witnessed until 20") {
 		t.Error(out)
 	}
