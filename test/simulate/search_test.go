@@ -194,6 +194,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log log copy-over stop clone log clone lie,1 stop,4 log,0,3",
 		"0,true,false,false log log rename,7,6 age",
 		"1,true,false,false stop audit clock age accept age audit put-back",
+		"1,true,false,false log wait,3 replay log log log age,3",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

@@ -177,10 +177,14 @@ func (e evidence) byDevice(h Hole) int64 {
 	if before.End > 0 && !before.IsExpiredEnd() && e.Believed(before.To, before.Heard) > after.Previous {
 		return date.Never
 	}
-	// Nothing in a stream is older than its first epoch.
-	youngerStart := slices.ContainsFunc(e.tree.Spans, func(s Span) bool {
-		return s.First == 0 && e.Believed(s.From, s.Opened) > after.Previous
-	})
+	// Nothing in a stream is older than its first epoch, whose oldest copy counts.
+	var starts []int64
+	for _, s := range e.tree.Spans {
+		if s.First == 0 {
+			starts = append(starts, e.Believed(s.From, s.Opened))
+		}
+	}
+	youngerStart := len(starts) > 0 && slices.Min(starts) > after.Previous
 	// A thief can give his series any place among the epochs, but no earlier number.
 	youngerSeries := after.Evolving && slices.ContainsFunc(e.tree.leaves, func(s Span) bool {
 		return !s.IsExpiredEnd() && s.LastNumber < after.Number && e.Believed(s.To, s.Heard) > after.Previous

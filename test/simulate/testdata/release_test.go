@@ -6,9 +6,11 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 	old "github.com/poslo-log/poslo/internal/released/audit"
 	oldengine "github.com/poslo-log/poslo/internal/released/audit/engine"
 )
@@ -97,6 +99,15 @@ func (w *world) hasSwapped(stream string) bool {
 	})
 }
 
+// hasCopy reports whether an epoch is in two chunks.
+func (w *world) hasCopy() bool {
+	stored := 0
+	for _, o := range w.objects {
+		stored += len(o.epochs)
+	}
+	return stored > len(w.present())
+}
+
 // hasLateCopy reports whether an epoch came twice, and after its key was retired.
 func (w *world) hasLateCopy() bool {
 	seen := map[*epoch]bool{}
@@ -115,12 +126,22 @@ func (w *world) hasRetiredKey() bool {
 	return slices.ContainsFunc(w.epochs, func(e *epoch) bool { return !e.enrolled && !e.key.Public.Retired.IsZero() })
 }
 
+// hasExpiredName reports whether an object has the name of another chunk, which is older than the retention.
+func (w *world) hasExpiredName(o *object) bool {
+	slot, named := chunk.SlotOf(o.name)
+	closed, _ := chunk.ClosedOf(o.name)
+	return named && !o.wrecked && slot != o.manifest().Slot && w.old(time.Unix(0, closed))
+}
+
 // wasFalseAlarm lists those of the release.
 func (w *world) wasFalseAlarm(f report.Finding) bool {
 	reusedName := strings.Contains(f.Message, "was enrolled again") || strings.Contains(f.Message, "Two enrolled keys") && !w.signedAtOnce(f.Source)
 	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
 	putBack := f.Kind == report.Unanchored && w.restored && slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.loggedAt > 0 })
-	return reusedName || oldAggregator || putBack || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+	isYoung := func(e *epoch) bool { return !w.old(e.at) }
+	expiredHole := f.Kind == report.Gap && (w.restored || w.hasCopy()) && !w.lacks(f, w.present(), isYoung)
+	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
+	return reusedName || oldAggregator || putBack || expiredName || expiredHole || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -160,12 +181,12 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
 		return old.Kind == f.Kind && old.Stream == f.Stream && old.Object == f.Object
 	})
-	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || strings.Contains(f.Message, "saw the witnessed log"))
+	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
-	case w.policy && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
+	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
 	case f.Kind == report.Tampered && w.anyEpoch(f.Stream, func(e *epoch) bool { return !w.counts(e) }): // it did not verify what is revoked
