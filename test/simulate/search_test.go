@@ -195,6 +195,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false log log rename,7,6 age",
 		"1,true,false,false stop audit clock age accept age audit put-back",
 		"1,true,false,false log wait,3 replay log log log age,3",
+		"1,true,false,false log wait,3 withhold stop audit rewrite,1 audit put-back",
 		"1,false,false,true log misname accept log log delete,1 accept",
 	} {
 		_, fault := parseScript(text).run(nil)

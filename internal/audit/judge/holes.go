@@ -136,6 +136,17 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 	return parts
 }
 
+// holesBeforeLoss returns the earlier holes that went with a lost end. They are back if that is restored.
+func holesBeforeLoss(s *Stream, earlier *StreamMemory, gone []Tip, clock date.Clock) (kept []PastHole) {
+	for _, was := range earlier.Holes {
+		lostEnd := slices.ContainsFunc(gone, func(t Tip) bool { return was.Epochs < t.Epochs && !clock.Expired(t.Retained) })
+		if lostEnd && !s.Holds(was.Epochs) {
+			kept = append(kept, was)
+		}
+	}
+	return kept
+}
+
 // nextTips returns those that the next audit needs. An expired one is kept until audits
 // show that the hole after it has expired too, which then stands for both.
 func nextTips(t *tree, gone []Tip, datedAfter nodeSet, clock date.Clock) (tips []Tip) {

@@ -59,6 +59,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	judgeRetired(&s, e.Clock)
 	s.count = countRecords(t, c.overlaps)
 
+	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
 	tips := nextTips(t, gone, holes.datedAfter, e.Clock)
 	if len(tips)+len(holes.past) > 0 {
 		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past}
