@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
@@ -111,4 +112,20 @@ func TestASourceThatLogsOnHasNotStopped(t *testing.T) {
 			t.Error(&text)
 		}
 	}
+}
+
+func TestANodeWithASlowClockIsNotItsPredecessorsTwin(t *testing.T) {
+	r := pipetest.New(t)
+	r.Enrol("web", "web")
+	first := r.Device("web")
+	r.Chunk(first.Lines("a"), first.Stop())
+	r.Enrol("again", "web")
+	second := r.Device("web", func(c *edge.Config) {
+		now := c.Now
+		c.Dir, c.Now = r.Path("again"), func() time.Time { return now().Add(-365 * day) }
+	})
+	r.Chunk(second.Lines("b"))
+	r.Wait(10 * day)
+	r.Chunk(second.Lines("c"))
+	r.Expect(r.Audit(), 3)
 }

@@ -120,7 +120,8 @@ func inOrder(signers []signer, r Rules) []signer {
 		return cmp.Or(cmp.Compare(a.since, b.since), cmp.Compare(a.first.From, b.first.From))
 	})
 	overtaken := func(i int) bool {
-		late := signers[i].since - signers[i-1].since
+		// One that is still heard much later has a slow clock, and has not ended.
+		late := signers[i].last().Heard - signers[i-1].since
 		return signers[i].endsBefore(signers[i-1]) && late <= int64(max(r.Settle, date.LongestDelivery))
 	}
 	for next := range signers {
