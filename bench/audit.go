@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/poslo-log/poslo/bench/internal/page"
@@ -32,7 +33,8 @@ func (b *bench) audit(ctx context.Context) ([]page.Table, error) {
 	}
 	openssl := b.newProcess(ctx, "`openssl dgst -sha256`", nil, "openssl", "dgst", "-sha256", plain)
 	start := b.newProcess(ctx, "`poslo version`, which only starts", nil, filepath.Join(b.bin, "poslo"), "version")
-	trials, audits := []*trial{&openssl.trial, &start.trial}, []*auditRun(nil)
+	trials := []*trial{&openssl.trial, &start.trial}
+	var audits, writers []*auditRun
 	if _, err := exec.LookPath("openssl"); err != nil {
 		trials, openssl.best = trials[1:], math.NaN()
 	}
@@ -48,13 +50,21 @@ func (b *bench) audit(ctx context.Context) ([]page.Table, error) {
 		return nil, err
 	}
 	audits = append(audits, b.newAudit(ctx, "`poslo audit`, 256 with a time for each line", stamped, lines))
+	for i, a := range []archive{audits[0].archive, audits[1].archive, audits[2].archive} {
+		catalog := []string{"--catalog", filepath.Join(filepath.Dir(a.dir), "catalog")}
+		audits = append(audits, b.newAudit(ctx, audits[i].name+", which a catalog has verified", a, lines, catalog...))
+		writers = append(writers, b.newAudit(ctx, audits[i].name+", which writes the catalog", a, lines, catalog...))
+		if err := race(ctx, 1, unlimited, &writers[i].trial); err != nil {
+			return nil, err
+		}
+	}
 	for _, r := range audits {
 		trials = append(trials, &r.trial)
 	}
 	if err := race(ctx, 6, unlimited, trials...); err != nil {
 		return nil, err
 	}
-	for i, limit := range []float64{0.85, 1.1, 2.5, 1} {
+	for i, limit := range []float64{0.85, 1.1, 2.5, 1, 0.3, 0.3, 0.3} {
 		b.target(audits[i].name+": time against `openssl dgst -sha256`", audits[i].best/openssl.best, page.AtMost, limit, "x")
 	}
 	b.target("`poslo audit`, 2 records an epoch: peak memory", audits[2].peak, page.Under, maxMemory, " MiB")
@@ -67,7 +77,7 @@ func (b *bench) audit(ctx context.Context) ([]page.Table, error) {
 	if !math.IsNaN(openssl.best) {
 		table.Add(append([]string{openssl.name, "", page.Count(lines)}, openssl.usage(int64(size))...)...)
 	}
-	for _, r := range audits {
+	for _, r := range slices.Concat(audits, writers[:1]) {
 		table.Add(append([]string{r.name, "`" + r.report.Engine + "`", page.Count(int(r.report.Records))}, r.usage(r.report.BytesRead)...)...)
 		if err := r.rejects(ctx); err != nil {
 			return nil, err

@@ -46,6 +46,8 @@ var sections = []section{
 	{"library", true, true, (*bench).library},
 	{"audit", false, true, (*bench).audit},
 	{"fleet", false, true, (*bench).fleet},
+	{"aged", false, true, (*bench).aged},
+	{"million", false, true, (*bench).million},
 	{"sizes", false, true, (*bench).sizes},
 	{"compare", true, false, (*bench).compare},
 	{"invalid", true, false, (*bench).invalid},

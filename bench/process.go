@@ -37,14 +37,15 @@ func (b *bench) poslo(ctx context.Context, args ...string) *exec.Cmd {
 // process is the trial of a command. Its unit is seconds on the wall.
 type process struct {
 	trial
-	cpu  float64 // seconds, of the round that used least
-	peak float64 // MiB, of the round that used most
+	program string
+	cpu     float64 // seconds, of the round that used least
+	peak    float64 // MiB, of the round that used most
 }
 
 // newProcess runs the command on at most two cores, as the targets are set for
 // two, and passes each round's output to check, if there is one.
 func (b *bench) newProcess(ctx context.Context, name string, check func(out []byte) error, command ...string) *process {
-	p := &process{trial: trial{name: name}}
+	p := &process{trial: trial{name: name}, program: command[0]}
 	p.run = func() (float64, error) {
 		cmd := exec.CommandContext(ctx, filepath.Join(b.bin, "bench", "peak"), append([]string{b.path("usage")}, command...)...)
 		cmd.Env = append(os.Environ(), "GOMAXPROCS=2")
@@ -81,7 +82,7 @@ type auditRun struct {
 }
 
 // newAudit returns an audit that must verify exactly that many records.
-func (b *bench) newAudit(ctx context.Context, name string, a archive, records int) *auditRun {
+func (b *bench) newAudit(ctx context.Context, name string, a archive, records int, flags ...string) *auditRun {
 	r := &auditRun{archive: a}
 	r.process = b.newProcess(ctx, name, func(out []byte) error {
 		if err := json.Unmarshal(out, &r.report); err != nil {
@@ -91,24 +92,25 @@ func (b *bench) newAudit(ctx context.Context, name string, a archive, records in
 			return fmt.Errorf("the audit is %s with %d of %d records", r.report.Status, r.report.Records, records)
 		}
 		return nil
-	}, filepath.Join(b.bin, "poslo"), "audit", "--json", "--trust", a.trust, "--archive", a.dir)
+	}, append([]string{filepath.Join(b.bin, "poslo"), "audit", "--json", "--trust", a.trust, "--archive", a.dir}, flags...)...)
 	return r
 }
 
-// rejects spoils the archive by one bit, and checks that the audit then fails.
+// rejects changes one bit of the archive for a while, and checks that the audit then fails.
 func (r *auditRun) rejects(ctx context.Context) error {
 	objects, err := r.archive.list(ctx)
 	if err != nil {
 		return err
 	}
 	// A chunk begins with its records.
-	if err := flipBit(filepath.Join(r.archive.dir, objects[len(objects)/2].Name), 100); err != nil {
+	path := filepath.Join(r.archive.dir, objects[len(objects)/2].Name)
+	if err := flipBit(path, 100); err != nil {
 		return err
 	}
 	if _, err := r.run(); !isFinding(err) {
 		return errors.Join(fmt.Errorf("%s: a changed chunk is not found", r.name), err)
 	}
-	return nil
+	return flipBit(path, 100)
 }
 
 func flipBit(path string, offset int) error {

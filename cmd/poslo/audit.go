@@ -66,6 +66,8 @@ checks, and are little faster:
 	flag(cmd, &s.Engine, "engine", "auto", "the `ENGINE`: auto, portable, simd or cuda", nonEmpty)
 	optional(cmd, &s.State, "state", "the auditor's memory: a `FILE`, or an object in a bucket, outside the archive")
 	cmd.Flags().BoolVar(&s.NewOnly, "new-only", false, "read only chunks that are new or changed since an audit with this state")
+	optional(cmd, &s.Catalog, "catalog", catalogUsage+"; an audit of all sources and times adds to it")
+	cmd.Flags().BoolVar(&s.FromScratch, "from-scratch", false, "believe nothing of the catalog: verify every record, mend it, and say where it was wrong")
 	optional(cmd, &s.Shard, "shard", "read only the share `I/N` of the chunks, with I from 0")
 	flag(cmd, &s.Settle, "settle", "1h", "wait this `TIME` for missing records to arrive, before they are a finding", option.Duration)
 	flag(cmd, &s.MaxSilence, "max-silence", "", "report a device that has not stopped cleanly, and of which nothing was archived for this `TIME`", option.Positive(option.Duration))

@@ -30,7 +30,9 @@ func (s *selection) addFlags(cmd *cobra.Command) {
 	optional(cmd, &s.settings.Since, "since", sinceUsage)
 	optional(cmd, &s.settings.Until, "until", untilUsage)
 	cmd.Flags().Var((*list)(&s.query.Contains), "contains", "only records that hold this `TEXT` in a string; if repeated, all of them")
+	repeatable(cmd, &s.query.Word, "word", "only records that hold this `TEXT` with no letter or digit next to it, in a string or a number; if repeated, all of them")
 	verdictFlags(cmd, &s.settings)
+	optional(cmd, &s.settings.Catalog, "catalog", catalogUsage)
 }
 
 // run reports damage as it is met, and makes it the exit code 1 at the end.
@@ -49,6 +51,7 @@ func (s *selection) run(ctx context.Context, do func(*query.Query) error) error 
 		log.Error(damage.Error())
 	}
 	q.Note = func(note string) { log.Info(note) }
+	q.Warn = func(warning string) { log.Warn(warning) }
 	err = do(q)
 	if damaged {
 		return &exit{exitFinding, err}

@@ -134,6 +134,7 @@ const (
 	sinceUsage   = "only records from this `TIME` on: 2030-01-31T12:00Z, a date, yesterday, or an age such as 2h"
 	untilUsage   = "only records before this `TIME`"
 	archiveUsage = "the `ARCHIVE`: a directory, gs://bucket/prefix or s3://bucket/prefix"
+	catalogUsage = "what audits have verified, to read less: a `STORE` like the archive, outside it, and as well guarded as the state"
 )
 
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

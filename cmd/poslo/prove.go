@@ -20,7 +20,7 @@ import (
 func proveCommand() *cobra.Command {
 	var s selection
 	cmd := &cobra.Command{
-		Use:   "prove --trust PATH --archive ARCHIVE --contains TEXT [flags]",
+		Use:   "prove --trust PATH --archive ARCHIVE (--contains TEXT | --word TEXT) [flags]",
 		Short: "Write a proof of chosen records to standard output",
 		Long: `Write a proof of the records that hold the text in any string. It shows them, and
 no other record, to someone who has only the device's public key. A proof shows
@@ -46,7 +46,7 @@ that records were signed; it never shows that others were not.`,
 		}),
 	}
 	s.addFlags(cmd)
-	cobra.CheckErr(cmd.MarkFlagRequired("contains"))
+	cmd.MarkFlagsOneRequired("contains", "word")
 	return cmd
 }
 

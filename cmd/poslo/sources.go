@@ -48,6 +48,7 @@ contents: only an audit verifies them.`,
 		}),
 	}
 	s.addArchive(cmd)
+	optional(cmd, &s.settings.Catalog, "catalog", catalogUsage)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON list")
 	return cmd
 }

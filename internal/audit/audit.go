@@ -6,7 +6,6 @@ package audit
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,11 +18,13 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/state"
 	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/host"
+	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 // Run audits the archive. What kept it from finishing is in the report.
 func Run(ctx context.Context, o Options) *report.Report {
-	began, usedBefore, engine := time.Now(), o.Archive.Usage(), o.Engine.Current().Name()
+	began, archiveUsage, engine := time.Now(), usageFromNow(o.Archive), o.Engine.Current().Name()
+	catalogUsage := usageFromNow(o.Catalog)
 	o.Now = cmp.Or(o.Now, began)
 	r := report.New(o.Location, o.Now)
 	err := host.Guard(func() error { return run(ctx, o, r) })
@@ -40,9 +41,21 @@ func Run(ctx context.Context, o Options) *report.Report {
 	if o.Engine.Current().Name() != engine {
 		r.Engine += "+" + o.Engine.Current().Name()
 	}
-	used := o.Archive.Usage()
-	r.Seconds, r.BytesRead, r.Requests = time.Since(began).Seconds(), used.BytesRead-usedBefore.BytesRead, used.Requests-usedBefore.Requests
+	used := archiveUsage()
+	r.Seconds, r.BytesRead, r.Requests, r.Catalog = time.Since(began).Seconds(), used.BytesRead, used.Requests, catalogUsage()
 	return r
+}
+
+// usageFromNow returns a meter, which shows nil for no store.
+func usageFromNow(s store.Store) func() *report.Usage {
+	if s == nil {
+		return func() *report.Usage { return nil }
+	}
+	before := s.Usage()
+	return func() *report.Usage {
+		now := s.Usage()
+		return &report.Usage{BytesRead: now.BytesRead - before.BytesRead, Requests: now.Requests - before.Requests}
+	}
 }
 
 func run(ctx context.Context, o Options, r *report.Report) (err error) {
@@ -54,12 +67,16 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 			return err
 		}
 	}
-	e, err := examine(ctx, o, saved, nil, !o.NewOnly)
+	e, err := examiner{Options: o, saved: saved, catalog: openCatalog(ctx, o)}.examine(ctx, !o.NewOnly)
 	if err != nil {
 		return err
 	}
+	// It comes before the state, since a new-only audit does not read again what that has.
+	if e.scan.inspector.harvests && ctx.Err() == nil {
+		e.commit(ctx, o)
+	}
 	e.fill(r, o, saved.Memory)
-	errs := slices.Clone(e.Errors)
+	errs := slices.Concat(e.Errors, e.Unread.Errors())
 	if len(errs)+len(r.Findings) == 0 {
 		errs = append(errs, e.nothingToAudit(o, r)...)
 	}
@@ -68,26 +85,17 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 			errs = append(errs, err)
 		}
 	}
-	if len(errs) > 1 {
-		return fmt.Errorf("%w (and %s)", errs[0], report.Count(len(errs)-1, "other error"))
-	}
-	return errors.Join(errs...)
+	return OneError(errs)
 }
 
 func (e *Examination) nothingToAudit(o Options, r *report.Report) []error {
 	switch {
 	case r.Chunks.Listed == 0:
 		return []error{fmt.Errorf("there is no chunk in %s, so nothing was verified", o.Location)}
-	case r.Chunks.Listed > r.Chunks.Outside:
+	case r.Chunks.Listed > r.Chunks.Outside+len(e.scan.unread):
 		return nil
 	}
-	sources := map[string]bool{}
-	for _, s := range e.Verdict.Streams {
-		for _, span := range s.Counted {
-			sources[span.Source] = true
-		}
-	}
-	names := report.Names("source", slices.Sorted(maps.Keys(sources)))
+	names := report.Names("source", e.Sources())
 	return []error{fmt.Errorf("nothing in the archive was asked for: it has %s %v", names, wholePeriod(e.Verdict, o.Clock))}
 }
 
@@ -97,6 +105,7 @@ func (e *Examination) fill(r *report.Report, o Options, earlier *judge.Memory) {
 	r.Findings, r.Pending = view.Plain(v.Findings), view.Plain(v.Pending)
 	r.Excused, r.Notices, r.Streams = append(r.Excused, v.Excused...), append(r.Notices, v.Notices...), append(r.Streams, v.Streams...)
 	r.LeftOut = append(r.LeftOut, slices.Concat(leftOut(o, r.Chunks, e.Survey), v.LeftOut)...)
+	r.Unread, r.Notices = e.Unread.Names(), append(r.Notices, e.catalogNotices()...)
 	switch {
 	case o.Narrow():
 		r.Period = e.scan.period
@@ -106,10 +115,23 @@ func (e *Examination) fill(r *report.Report, o Options, earlier *judge.Memory) {
 	if len(earlier.Chunks) > 0 {
 		r.End = report.End{By: report.ByState, Until: report.Time(lastSighting(earlier))}
 	}
-	if e.log != nil && !e.log.Until.IsZero() {
-		r.Witnessed = &report.Witnessed{Until: e.log.Until, By: e.log.Witnesses, Chunks: e.Verdict.Logged}
-		r.End = report.End{By: report.ByWitnesses, Until: e.log.Until}
+	log := e.scan.inspector.calendar.Log
+	if log != nil && !log.Until.IsZero() {
+		r.Witnessed = &report.Witnessed{Until: log.Until, By: log.Witnesses, Chunks: e.Verdict.Logged}
+		r.End = report.End{By: report.ByWitnesses, Until: log.Until}
 	}
+}
+
+func (e *Examination) catalogNotices() (notices []report.Notice) {
+	messages, refuted := e.Warnings(), e.scan.inspector.catalog.Refuted()
+	if refuted != nil {
+		messages = append(messages, fmt.Sprintf("The catalog was wrong about %s, and no longer has that. "+
+			"Unless a finding explains it, find out who can write to the catalog: searches may have passed over records.", report.Names("object", refuted)))
+	}
+	for _, message := range messages {
+		notices = append(notices, report.Notice{Kind: report.OnCatalog, Message: message})
+	}
+	return notices
 }
 
 func lastSighting(m *judge.Memory) int64 {
@@ -142,6 +164,9 @@ func wholePeriod(v *judge.Verdict, clock date.Clock) report.Extent {
 func leftOut(o Options, chunks report.Chunks, s *judge.Survey) (notes []string) {
 	if chunks.Unchanged > 0 {
 		notes = append(notes, report.Count(chunks.Unchanged, "unchanged chunk")+" that an earlier audit read")
+	}
+	if chunks.Compared > 0 {
+		notes = append(notes, "the decoding of "+report.Count(chunks.Compared, "chunk")+" whose bytes are those that the catalog has as verified")
 	}
 	if o.Narrow() {
 		notes = append(notes, "the records and findings of other sources and times than those asked for, with all of "+report.Count(chunks.Outside, "chunk"))

@@ -3,14 +3,14 @@ package audit
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/catalog"
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
@@ -18,6 +18,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/state"
 	"github.com/poslo-log/poslo/internal/audit/view"
+	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
@@ -26,20 +27,20 @@ type Examination struct {
 	Survey  *judge.Survey
 	Verdict *judge.Verdict
 	View    *view.View
-	// Errors kept it from reading all that it had to.
+	// Errors kept it from finishing. Unread has the objects that it could not read, and that may matter.
 	Errors []error
+	Unread Unread
 
 	scan     *scan
-	log      *facts.Log
 	overlaps judge.Overlaps
-	complete bool // every object was read
+	complete bool // it has the facts of every object
 }
 
 // Collector is for a caller that reads records itself. The examination then verifies
 // only those on which its verdict rests.
 type Collector interface {
 	// Collect is called for each object in turn. After a Reset, they all come again.
-	Collect(*read.Chunk, *judge.Inspection)
+	Collect(*Found)
 	Reset()
 	// Suspects reports whether an object's records have to be verified all the same.
 	Suspects(object string) bool
@@ -48,58 +49,108 @@ type Collector interface {
 // Examine takes the four steps as an audit with no state does.
 func Examine(ctx context.Context, o Options, c Collector) (*Examination, error) {
 	o.Now = cmp.Or(o.Now, time.Now())
-	return examine(ctx, o, state.New(), c, true)
+	return examiner{Options: o, saved: state.New(), catalog: openCatalog(ctx, o), collector: c}.examine(ctx, true)
+}
+
+// examiner is what an examination begins with. The state and the catalog are read before the
+// listing, so all that they name existed by then.
+type examiner struct {
+	Options
+	saved     *state.State
+	catalog   *catalog.Catalog
+	collector Collector
+}
+
+func openCatalog(ctx context.Context, o Options) *catalog.Catalog {
+	if o.Catalog == nil {
+		return nil
+	}
+	c := catalog.Open(ctx, o.Catalog)
+	if o.FromScratch {
+		c.Doubt(ctx)
+	}
+	return c
 }
 
 // examine reads only what the state lacks of the witnessed log, unless it is told to read the whole.
-func examine(ctx context.Context, o Options, saved *state.State, collector Collector, wholeLog bool) (*Examination, error) {
-	memory := saved.Memory
-	// The log comes before the listing, so all that it names existed by then.
-	log, logErr := readLog(ctx, o, memory.Log, wholeLog)
-	e := &Examination{log: log}
+func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, error) {
+	o, memory := x.Options, x.saved.Memory
+	log, logErr := readLog(ctx, o, memory.Log, wholeLog) // before the listing too
 	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || log != nil && log.Size > 0
 	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
 	objects, err := list()
 	if err != nil {
 		return nil, err
 	}
-	calendar := date.Calendar{Now: o.Now, Log: log, Slack: o.MaxAnchorAge, LastAudit: memory.Last, Reached: memory.Reached()}
-	keys := judge.Keys{Trust: o.Trust, Credentials: memory.Credentials(o.Trust), Now: o.Now}
-	in := newInspector(o, objects, calendar, keys, saved, collector)
-	e.scan = newScan(in, o.Clock, o.Progress, o.State != nil && !o.Narrow())
-	e.scan.add(ctx, objects, keptGroups(in, o, saved.Cache, objects))
-	e.scan.lookAgain(ctx, list)
-	e.Survey = e.scan.groups.sum()
-	if log != nil && !wholeLog && memory.HasDropped(e.Survey.Objects, log) {
-		saved.Groups = nil // the scan has added to them
-		return examine(ctx, o, saved, collector, true)
+	l, in := newListing(objects, x.saved), x.inspector(objects, log)
+	kept := keptGroups(in, o, l)
+	s := newScan(in, l, o.Clock, o.Progress, o.State != nil && !o.Narrow())
+	s.add(ctx, l.visible(), kept)
+	s.unfoldDisturbed()
+	s.lookAgain(ctx, list)
+	s.unfoldDisturbed()
+	if log != nil && !wholeLog && memory.HasDropped(s.groups.sum().Objects, log) {
+		x.saved.Groups = nil // the scan has added to them
+		return x.examine(ctx, true)
 	}
 
-	foundDamage := e.scan.checkSkipped(ctx)
-	keys, foundCredential := e.Survey.Learn(keys)
-	if len(e.scan.errs) == 0 && (foundDamage || foundCredential) {
-		e.scan = e.scan.again(ctx, keys)
-		e.Survey = e.scan.groups.sum()
+	foundDamage := s.checkSkipped(ctx)
+	foundStream := in.streams.widen(s.met)
+	keys, foundCredential := s.groups.sum().Learn(in.keys)
+	if foundStream && len(s.errs) == 0 { // its other part may have the credential
+		in.catalog.Ask(catalog.Question{Streams: in.streams.whole, Words: o.Words})
+		s = s.again(ctx, in.keys)
+		keys, foundCredential = s.groups.sum().Learn(in.keys)
 	}
-	if len(e.scan.errs) == 0 {
-		e.overlaps, err = settleOverlaps(ctx, e.scan, e.Survey, saved.Overlaps)
-		e.scan.note(err)
+	if (foundDamage || foundCredential) && len(s.errs) == 0 {
+		s = s.again(ctx, keys)
 	}
-	e.complete = len(e.scan.errs) == 0
-	e.Errors = slices.Clone(e.scan.errs)
+	e := &Examination{scan: s}
+	if len(s.errs) == 0 {
+		e.overlaps, err = s.settleOverlaps(ctx, x.saved.Overlaps)
+		s.note(err)
+	}
+	l.objects, l.foldOf = nil, nil // they are most of a new-only audit's memory
+	x.conclude(e, keys)
 	if logErr != nil {
 		e.Errors = append(e.Errors, fmt.Errorf("reading the witnessed log: %w", logErr))
 	}
+	return e, nil
+}
 
+func (x examiner) inspector(objects []store.Object, log *facts.Log) inspector {
+	memory := x.saved.Memory
+	in := inspector{
+		reader: read.New(x.Archive, x.Engine, totalSize(objects)), catalog: x.catalog, sightings: memory.Chunks,
+		calendar: date.Calendar{Now: x.Now, Log: log, Slack: x.MaxAnchorAge, LastAudit: memory.Last, Reached: memory.Reached()},
+		keys:     judge.Keys{Trust: x.Trust, Credentials: memory.Credentials(x.Trust), Now: x.Now},
+		mode:     x.Mode, shard: x.Shard, scope: x.Scope, streams: chooseStreams(x.Scope, memory, x.catalog), collector: x.collector,
+		harvests: x.catalog != nil && x.collector == nil && x.Mode == core.ModeAll && !x.Narrow(),
+	}
+	if x.NewOnly {
+		in.earlier = x.saved.Checks
+	}
+	x.catalog.Ask(catalog.Question{Streams: in.streams.whole, Words: x.Words})
+	return in
+}
+
+// conclude takes the last two steps.
+func (x examiner) conclude(e *Examination, keys judge.Keys) {
+	s := e.scan
+	e.Survey, e.Errors = s.groups.sum(), slices.Clone(s.errs)
+	e.complete = len(s.errs)+len(s.unread) == 0
 	e.Verdict = judge.Judge(judge.Case{
-		Survey: e.Survey, Overlaps: e.overlaps, Incomplete: !e.complete,
-		Calendar: calendar, Keys: keys, Rules: o.Rules, Memory: memory,
+		Survey: e.Survey, Overlaps: e.overlaps, Elisions: s.listing.elisions(), Unread: s.unread.Names(), Incomplete: len(s.errs) > 0,
+		Calendar: s.inspector.calendar, Keys: keys, Rules: x.Rules, Memory: x.saved.Memory,
 	})
 	e.View = view.Render(e.Verdict, view.Request{
-		Scope: o.Scope, Acceptances: view.Acceptances{Accept: o.Accept, Pins: saved.Pins},
-		Rules: o.Rules, ChunksOnly: o.Mode == core.ModeInvalid, Removed: saved.Removed,
+		Scope: x.Scope, Acceptances: view.Acceptances{Accept: x.Accept, Pins: x.saved.Pins},
+		Rules: x.Rules, ChunksOnly: x.Mode == core.ModeInvalid, Removed: x.saved.Removed,
 	})
-	return e, nil
+	e.Unread = maps.Clone(s.unverified)
+	for _, name := range e.View.Unread {
+		e.Unread[name] = s.unread[name]
+	}
 }
 
 // readLog returns nil without a policy. Beside an error it returns what was known before.
@@ -110,93 +161,37 @@ func readLog(ctx context.Context, o Options, earlier *facts.Log, whole bool) (*f
 	return ledger.Read(ctx, ledger.Request{Shelf: o.Anchors, Policy: o.Policy, Earlier: earlier, Whole: whole, Now: o.Now})
 }
 
-// listArchive takes a folder that is gone for an empty one if chunks or sources are
-// expected there. A missing bucket is more likely a wrong name or project.
-func listArchive(ctx context.Context, o Options, expected bool) ([]store.Object, error) {
-	objects, err := o.Archive.List(ctx)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && expected && !store.InBucket(o.Location):
-		return nil, nil
-	case err != nil:
-		return nil, fmt.Errorf("listing the archive: %w", err)
-	}
-	return objects, nil
-}
+// Verifiers has those of the certificates that were checked.
+func (e *Examination) Verifiers() *series.Verifiers { return e.scan.inspector.reader.Verifiers }
 
-// remember adds the examination to a state.
-func (e *Examination) remember(s *state.State, o Options) {
-	update := &e.Verdict.Update
-	update.AddEvidence(s.Memory)
+// Sources names those that a narrow scope has come across, in order.
+func (e *Examination) Sources() []string { return slices.Sorted(maps.Keys(e.scan.met.sources)) }
+
+// Warnings are the catalog's.
+func (e *Examination) Warnings() []string { return e.scan.inspector.catalog.Warnings() }
+
+func (e *Examination) chunkIDs() map[facts.Hash]bool {
+	ids := make(map[facts.Hash]bool, len(e.Survey.Objects))
 	for i := range e.Survey.Objects {
-		object := &e.Survey.Objects[i]
-		if object.Distiller == "" {
-			s.Removed[object.Name] = view.Object(object)
-		}
+		ids[e.Survey.Objects[i].Chunk] = true
 	}
-	for id, exact := range e.View.Pins {
-		if s.Pins[id] == nil {
-			s.Pins[id] = exact
-		}
-	}
-	for name, r := range e.scan.readings {
-		if !r.recalled || r.checks.Content != "" { // or it could undo what another audit has found meanwhile
-			s.Note(name, state.Checked{Stored: state.Stored(r.object), Checks: r.checks})
-		}
-	}
-	if !e.complete || o.Narrow() {
-		return
-	}
-	if o.Mode != core.ModeInvalid {
-		update.Conclude(s.Memory)
-	}
-	maps.DeleteFunc(s.Checks, func(name string, _ state.Checked) bool { return e.scan.readings[name] == nil })
-	s.Basis, s.Groups, s.Overlaps = basis(o), e.scan.groups.list, e.overlaps
+	return ids
 }
 
-// settleOverlaps reads again what tells doubled epochs from forked ones.
-func settleOverlaps(ctx context.Context, s *scan, survey *judge.Survey, saved judge.Overlaps) (judge.Overlaps, error) {
-	standing := judge.Overlaps{}
-	for key, overlaps := range saved {
-		for _, o := range overlaps {
-			if !slices.ContainsFunc(o.Objects, func(name string) bool { return s.readings[name] == nil || !s.readings[name].kept }) {
-				standing[key] = append(standing[key], o)
+// Gone names the chunks that the catalog has and the archive has lost, and that may have held what is asked for.
+func (e *Examination) Gone(ctx context.Context) []string {
+	in, present := e.scan.inspector, sync.OnceValue(e.chunkIDs)
+	return in.catalog.Gone(ctx, e.scan.clock.Expired, func(entry *catalog.Entry) bool {
+		if present()[entry.ID] {
+			return false
+		}
+		for _, run := range entry.Runs {
+			for _, u := range run.Umbrellas {
+				if in.scope.Selects(run.Source) && in.scope.MayHold(u.Summary) && !entry.RulesOut(u.Index) {
+					return true
+				}
 			}
 		}
-	}
-	inquiry := judge.Inquire(survey, standing, s.inspector.scope.Selects)
-	names := slices.Sorted(maps.Keys(s.readings))
-	for i := range inquiry.Needs(names) {
-		r := s.readings[names[i]]
-		_, inspection, err := s.inspector.reopen(ctx, r)
-		if err != nil {
-			return nil, err
-		}
-		// The copy that an earlier audit counted comes first, and then the first by name.
-		rank := i
-		if r.recalled {
-			rank -= len(names)
-		}
-		inquiry.Offer(inspection.Pieces, rank)
-	}
-	links := judge.Links{}
-	var opened *read.Chunk
-	for {
-		overlaps, lacked := inquiry.Settle(links)
-		if len(lacked) == 0 {
-			return overlaps, nil
-		}
-		for _, u := range lacked {
-			var err error
-			if opened == nil || opened.Name != u.Object {
-				opened, _, err = s.inspector.reopen(ctx, s.readings[u.Object])
-			}
-			if err != nil {
-				return nil, err
-			}
-			links[u], err = s.inspector.reader.Epochs(ctx, opened, u.Index)
-			if err != nil {
-				return nil, fmt.Errorf("reading %s again: %w", u.Object, err)
-			}
-		}
-	}
+		return false
+	})
 }

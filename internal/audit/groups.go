@@ -1,14 +1,10 @@
 package audit
 
 import (
-	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 
-	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/state"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 // groups cuts a survey into parts that a new-only audit can keep or drop. A part is kept
@@ -29,7 +25,7 @@ type groups struct {
 func (g *groups) last(objects int) *state.Group {
 	fits := len(g.list) > 0
 	if fits && g.several {
-		size := len(g.list[len(g.list)-1].Inputs)
+		size := g.list[len(g.list)-1].Size()
 		older, newer := g.added-size, g.total-g.added-objects
 		fits = size+objects <= min(older, newer)
 	}
@@ -48,13 +44,14 @@ func (g *groups) addObject(in *judge.Inspection, inputs uint64) {
 }
 
 func (g *groups) addGroup(group state.Group) {
-	last := g.last(len(group.Inputs))
-	if len(last.Inputs) == 0 {
+	last := g.last(group.Size())
+	if last.Size() == 0 {
 		*last = group
 		return
 	}
 	last.Survey.Merge(group.Survey)
 	last.Inputs = append(last.Inputs, group.Inputs...)
+	last.Folds, last.Folded = append(last.Folds, group.Folds...), last.Folded+group.Folded
 }
 
 func (g *groups) sum() *judge.Survey {
@@ -62,7 +59,7 @@ func (g *groups) sum() *judge.Survey {
 		return g.list[0].Survey
 	}
 	if g.summed == nil {
-		g.summed = &judge.Survey{Objects: make([]judge.Object, 0, g.added)}
+		g.summed = new(judge.Survey)
 		for _, group := range g.list {
 			g.summed.Merge(group.Survey)
 		}
@@ -82,55 +79,62 @@ func basis(o Options) string {
 	return fmt.Sprint(judge.Version, " ", modeNames[o.Mode], " ", o.Trust.Digest(), " ", retired)
 }
 
-// hashInputs hashes all about an object that its inspection depends on.
-func hashInputs(r *reading, arrival date.Arrival) uint64 {
-	text := fmt.Appendf(nil, "%q %d %d %q", r.object.Version, r.object.Size, arrival.At, r.checks.Content)
-	if r.checks.Content != "" {
-		text = fmt.Append(text, r.checks.WrongMagic, r.checks.Faults, r.checks.Failed)
-	}
-	sum := sha256.Sum256(text)
-	return binary.BigEndian.Uint64(sum[:])
-}
-
-// keptGroup is a saved group that still stands, with the reading of each of its objects.
+// keptGroup is a saved group that still stands, with the reading of each of its objects that is in no fold.
 type keptGroup struct {
 	state.Group
 	readings []*reading
 }
 
-// keptGroups returns those that still stand, by the name of each of their objects.
-func keptGroups(in inspector, o Options, saved state.Cache, objects []store.Object) map[string]*keptGroup {
+// keptGroups returns those that still stand, by the names of those objects. It unfolds all that cannot be elided.
+func keptGroups(in inspector, o Options, l *listing) map[string]*keptGroup {
+	saved := l.saved
 	if !o.NewOnly || o.Narrow() || saved.Basis != basis(o) {
+		for id := range saved.Folds {
+			saved.Unfold(id, saved.Groups)
+		}
 		return nil
 	}
-	listed := make(map[string]store.Object, len(objects))
-	for _, obj := range objects {
-		listed[obj.Name] = obj
-	}
-	kept := make(map[string]*keptGroup, len(objects))
-	for _, group := range saved.Groups {
-		readings := recallGroup(in, group, listed)
-		g := &keptGroup{group, readings}
-		for _, r := range readings {
+	saved.UnfoldStrays()
+	sieve := judge.NewSieve(saved.Surveys(), saved.Overlaps, saved.Memory, in.calendar, o.Clock)
+	kept := map[string]*keptGroup{}
+	for i := range saved.Groups {
+		group := &saved.Groups[i]
+		for _, id := range group.Folds {
+			if !l.elide(id, in, sieve) {
+				saved.Unfold(id, saved.Groups)
+			}
+		}
+		g := &keptGroup{*group, recallGroup(in, *group, l)}
+		for _, r := range g.readings {
 			kept[r.object.Name] = g
+		}
+		if g.readings == nil {
+			l.unfold(group.Folds, saved.Groups)
 		}
 	}
 	return kept
 }
 
 // recallGroup returns nil if a group has to be made again. Otherwise it brings its objects up to date.
-func recallGroup(in inspector, group state.Group, listed map[string]store.Object) []*reading {
+func recallGroup(in inspector, group state.Group, l *listing) []*reading {
 	readings := make([]*reading, len(group.Inputs))
 	for i := range group.Survey.Objects {
-		o := &group.Survey.Objects[i]
-		obj, present := listed[o.Name]
-		r := in.recall(obj, o.Distiller != "", o.Place)
-		o.Arrival = in.date(o.Claim)
-		if !present || r == nil || hashInputs(r, o.Arrival) != group.Inputs[i] {
+		readings[i] = recallObject(in, &group.Survey.Objects[i], l)
+		if readings[i] == nil || readings[i].inputs(group.Survey.Objects[i].Arrival) != group.Inputs[i] {
 			return nil
 		}
-		o.Checked = r.checks.CoversRecords()
-		r.kept, readings[i] = true, r
 	}
 	return readings
+}
+
+func recallObject(in inspector, o *judge.Object, l *listing) *reading {
+	at, present := l.find(o.Name)
+	if !present {
+		return nil
+	}
+	r := in.recall(l.objects[at], o.Distiller != "", o.Place)
+	if r != nil {
+		o.Arrival, o.Checked, r.kept = in.date(o.Claim), r.checks.CoversRecords(), true
+	}
+	return r
 }

@@ -1,13 +1,12 @@
 package audit
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/catalog"
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
@@ -26,9 +25,11 @@ type share uint8
 
 const (
 	readNow share = iota
+	comparedNow
 	readEarlier
 	otherShard
 	outsideScope
+	unreadable // the catalog has its facts
 )
 
 // reading is what stays of reading one object.
@@ -37,14 +38,37 @@ type reading struct {
 	share   share
 	checks  facts.Checks
 	counted facts.Counted
-	// recalled is set if its checks are an earlier audit's, and kept if its part of the survey is too.
+	// recalled is set if its checks are the state's, and kept if its part of the survey is too.
 	recalled, kept bool
 }
 
-// inspector takes one object through the first steps. It is where shards, new-only and a
-// scope have their say: they choose what is read, and nothing else. It is safe for concurrent use.
+func (r *reading) checked() state.Checked {
+	return state.Checked{Stamp: read.Stamp(r.object), Checks: r.checks}
+}
+
+func (r *reading) inputs(arrival date.Arrival) uint64 { return state.Inputs(r.checked(), arrival.At) }
+
+// Found is one object, as an examination has it.
+type Found struct {
+	*facts.Object
+	Stored     store.Object
+	Inspection judge.Inspection
+
+	entry   *catalog.Entry // nil unless the catalog has it, and nothing has shown that to be wrong
+	reading *reading
+	// harvested is set if its words were collected. unread says why its records could not be read.
+	harvested bool
+	unread    error
+}
+
+// RulesOut reports whether the catalog shows that an umbrella has no record with all the options' words.
+func (f *Found) RulesOut(umbrella int) bool { return f.entry != nil && f.entry.RulesOut(umbrella) }
+
+// inspector takes one object through the first steps. It is where shards, new-only, a scope and the
+// catalog have their say: they choose what is read, and nothing else. It is safe for concurrent use.
 type inspector struct {
 	reader    *read.Reader
+	catalog   *catalog.Catalog
 	calendar  date.Calendar
 	sightings map[facts.Hash]judge.SeenChunk
 	keys      judge.Keys
@@ -52,20 +76,12 @@ type inspector struct {
 	mode    core.Mode
 	shard   Shard
 	scope   view.Scope
+	streams streamChoice
 	earlier map[string]state.Checked // nil unless new-only
+	// harvests is set if what is decoded goes into the catalog.
+	harvests bool
 	// collector, if set, verifies the records that it needs.
 	collector Collector
-}
-
-func newInspector(o Options, objects []store.Object, calendar date.Calendar, keys judge.Keys, saved *state.State, collector Collector) inspector {
-	in := inspector{
-		reader: read.New(o.Archive, o.Engine, totalSize(objects)), calendar: calendar, sightings: saved.Memory.Chunks, keys: keys,
-		mode: o.Mode, shard: o.Shard, scope: o.Scope, collector: collector,
-	}
-	if o.NewOnly {
-		in.earlier = saved.Checks
-	}
-	return in
 }
 
 func totalSize(objects []store.Object) (size int64) {
@@ -79,13 +95,19 @@ func (in inspector) date(claim date.Claim) date.Arrival {
 	return in.calendar.Date(claim, in.sightings[claim.Chunk].Sighting)
 }
 
+// noted returns the checks that a new-only audit has of this version of an object.
+func (in inspector) noted(obj store.Object) facts.Checks {
+	earlier, known := in.earlier[obj.Name]
+	if !known || earlier.Stamp != read.Stamp(obj) {
+		return facts.Checks{}
+	}
+	return earlier.Checks
+}
+
 // recall returns the reading of an object whose records need not be read now, or else nil.
 func (in inspector) recall(obj store.Object, inChain bool, place facts.Place) *reading {
-	r := &reading{object: obj, share: readEarlier}
-	earlier := in.earlier[obj.Name]
-	if earlier.Stored == state.Stored(obj) {
-		r.checks, r.recalled = earlier.Checks, earlier.Mode&in.mode == in.mode
-	}
+	r := &reading{object: obj, share: readEarlier, checks: in.noted(obj)}
+	r.recalled = r.checks.Mode&in.mode == in.mode
 	if !in.shard.owns(obj.Name, inChain, place) {
 		r.share = otherShard
 	} else if !r.recalled {
@@ -96,43 +118,132 @@ func (in inspector) recall(obj store.Object, inChain bool, place facts.Place) *r
 
 // inspect reads as little of an object as the options allow. An earlier reading, if there
 // is one, stands for its records.
-func (in inspector) inspect(ctx context.Context, obj store.Object, r *reading, progress func(int64)) (*read.Chunk, *reading, judge.Inspection, error) {
+func (in inspector) inspect(ctx context.Context, obj store.Object, earlier *reading, progress func(int64)) (*Found, error) {
+	entry := in.entryOf(ctx, obj, earlier)
+	if entry == nil {
+		return in.fromArchive(ctx, obj, earlier, in.readsAll(obj, earlier), progress)
+	}
+	r, err := earlier, error(nil)
+	if r == nil {
+		r, err = in.spare(ctx, obj, entry, progress)
+	}
+	if r != nil {
+		return in.fromEntry(entry, r), nil
+	}
+	var found *Found
+	if err == nil {
+		found, err = in.fromArchive(ctx, obj, nil, true, progress)
+	}
+	if err == nil || errors.Is(err, store.ErrChanged) || ctx.Err() != nil {
+		return found, err
+	}
+	found = in.fromEntry(entry, &reading{object: obj, share: unreadable, checks: entry.Checks})
+	found.unread = err
+	return found, nil
+}
+
+// entryOf returns nil too if an audit has found the object damaged.
+func (in inspector) entryOf(ctx context.Context, obj store.Object, earlier *reading) *catalog.Entry {
+	if in.catalog == nil || in.noted(obj).Content != "" || earlier != nil && earlier.checks.Content != "" {
+		return nil
+	}
+	return in.catalog.Find(ctx, obj)
+}
+
+// spare returns the reading of an object that the catalog has, or nil if its records have to be decoded.
+func (in inspector) spare(ctx context.Context, obj store.Object, entry *catalog.Entry, progress func(int64)) (*reading, error) {
+	r := &reading{object: obj, checks: entry.Checks}
+	inChain := in.keys.Author(&entry.Object, in.date(date.ClaimOf(&entry.Object))).Name != ""
+	switch {
+	case in.collector != nil && in.collector.Suspects(obj.Name):
+		return nil, nil
+	case !in.shard.owns(obj.Name, inChain, entry.Place):
+		r.share = otherShard
+	case in.earlier != nil:
+		r.share = readEarlier
+	case in.collector != nil:
+		r.share = readNow
+	case in.scope.Narrow() && !slices.Contains(in.efforts(&entry.Object), read.Count):
+		r.share = outsideScope
+		if slices.ContainsFunc(entry.Invalid, func(e facts.Invalid) bool { return in.wantsEntry(e.Listed) }) {
+			r.share = readEarlier
+		}
+	case in.scope.Narrow() || in.mode == core.ModeInvalid:
+		return nil, nil
+	default:
+		same, err := in.reader.Compare(ctx, obj, entry.ID, obj.Size <= smallChunk, progress)
+		if !same {
+			return nil, err
+		}
+		r.share, r.counted = comparedNow, facts.Counted{All: true}
+	}
+	r.recalled = in.noted(obj).Mode == core.ModeAll
+	return r, nil
+}
+
+func (in inspector) wantsEntry(listed string) bool { return listed == "" || in.scope.Selects(listed) }
+
+func (in inspector) fromEntry(entry *catalog.Entry, r *reading) *Found {
+	o := &entry.Object
+	o.Checks, o.Counted = r.checks, r.counted
+	o.Invalid = slices.DeleteFunc(o.Invalid, func(e facts.Invalid) bool { return in.mode&core.ModeInvalid == 0 || !in.wantsEntry(e.Listed) })
+	found := in.judge(o, r)
+	found.entry = entry
+	return found
+}
+
+func (in inspector) judge(o *facts.Object, r *reading) *Found {
+	in.streams.leaveOut(o)
+	return &Found{Object: o, Stored: r.object, Inspection: judge.Inspect(o, in.date(date.ClaimOf(o)), in.keys), reading: r}
+}
+
+// readsAll guesses, before its manifest is read, whether all of an object will be.
+func (in inspector) readsAll(obj store.Object, earlier *reading) bool {
 	_, known := in.earlier[obj.Name]
-	readsAll := r == nil && !known && in.collector == nil && in.shard.Count <= 1 && !in.scope.Narrow() && in.mode == core.ModeAll
+	mine := in.shard.owns(obj.Name, false, facts.Place{})
+	return earlier == nil && !known && mine && in.collector == nil && !in.scope.Narrow() && in.mode == core.ModeAll
+}
+
+func (in inspector) fromArchive(ctx context.Context, obj store.Object, r *reading, readsAll bool, progress func(int64)) (*Found, error) {
 	c, err := in.reader.Open(ctx, obj, readsAll && obj.Size <= smallChunk)
 	if err != nil {
-		return nil, nil, judge.Inspection{}, err
+		return nil, err
 	}
 	c.Progress = progress
-	arrival := in.date(date.ClaimOf(&c.Object))
-	author := in.keys.Author(&c.Object, arrival)
+	defer func() { progress(-c.Reported()) }()
+	author := in.keys.Author(&c.Object, in.date(date.ClaimOf(&c.Object)))
 	if c.Newer && author.Cause == nil {
-		return c, nil, judge.Inspection{}, errors.New(c.Damage)
+		return nil, errors.New(c.Damage)
 	}
+	harvested := false
 	if r == nil {
 		r, err = in.readRecords(ctx, c, author)
+		harvested = err == nil && in.harvests && r.share == readNow
 	}
 	if err == nil {
 		c.Checks, c.Counted = r.checks, r.counted
 		err = in.readRest(ctx, c)
 	}
 	if err != nil {
-		return c, nil, judge.Inspection{}, err
+		return nil, err
 	}
 	r.checks = c.Checks
-	return c, r, judge.Inspect(&c.Object, arrival, in.keys), nil
+	found := in.judge(&c.Object, r)
+	found.harvested = harvested
+	return found, nil
 }
 
 func (in inspector) readRecords(ctx context.Context, c *read.Chunk, author judge.Author) (*reading, error) {
 	r := in.recall(c.Stored, author.Name != "", c.Place)
-	selection := read.Selection{Mode: in.mode, Umbrellas: in.efforts(c), Asked: in.asked()}
+	selection := read.Selection{Mode: in.mode, Umbrellas: in.efforts(&c.Object), Asked: in.asked()}
 	switch {
 	case r != nil:
-		selection.Umbrellas = make([]read.Effort, c.Umbrellas())
+		selection.Umbrellas = make([]read.Effort, c.Umbrellas)
 	case in.isOutside(c, selection.Umbrellas):
 		r = &reading{object: c.Stored, share: outsideScope}
 	default:
 		r = &reading{object: c.Stored, share: readNow}
+		selection.Words = in.harvests
 	}
 	unvouched := author.LeavesUnvouched(r.checks)
 	leftToCollector := in.collector != nil && !in.collector.Suspects(c.Name)
@@ -165,48 +276,18 @@ func (in inspector) readRest(ctx context.Context, c *read.Chunk) error {
 	return in.reader.Fingerprint(ctx, c)
 }
 
-// reopen reads the manifest of an object that was read before. It leaves out the invalid set.
-func (in inspector) reopen(ctx context.Context, r *reading) (*read.Chunk, judge.Inspection, error) {
-	c, err := in.reader.Open(ctx, r.object, false)
-	if err != nil {
-		return nil, judge.Inspection{}, fmt.Errorf("reading %s again: %w", r.object.Name, err)
-	}
-	c.Checks, c.Counted = r.checks, r.counted
-	return c, judge.Inspect(&c.Object, in.date(date.ClaimOf(&c.Object)), in.keys), nil
-}
-
-// checkMore checks further umbrellas of an object. If that finds damage, it adds it to the reading.
-func (in inspector) checkMore(ctx context.Context, r *reading, umbrellas []int) (damaged bool, err error) {
-	c, _, err := in.reopen(ctx, r)
-	if err != nil {
-		return false, err
-	}
-	efforts := make([]read.Effort, c.Umbrellas())
-	for _, index := range umbrellas {
-		efforts[index] = read.Check
-	}
-	if err := in.reader.Records(ctx, c, read.Selection{Mode: core.ModeUmbrella, Umbrellas: efforts}); err != nil {
-		return false, fmt.Errorf("reading %s again: %w", c.Name, err)
-	}
-	if len(c.Checks.Faults) == 0 {
-		return false, nil
-	}
-	faults := slices.Concat(r.checks.Faults, c.Checks.Faults)
-	slices.SortStableFunc(faults, func(a, b facts.Fault) int { return cmp.Compare(a.From, b.From) })
-	r.checks.Faults = slices.Compact(faults)
-	r.checks.Failed = slices.Sorted(slices.Values(slices.Concat(r.checks.Failed, c.Checks.Failed)))
-	return true, nil
-}
-
 // efforts returns nil if all umbrellas are asked for.
-func (in inspector) efforts(c *read.Chunk) []read.Effort {
+func (in inspector) efforts(o *facts.Object) []read.Effort {
 	if !in.scope.Narrow() {
 		return nil
 	}
-	efforts := make([]read.Effort, c.Umbrellas())
-	for _, run := range c.Runs {
-		for _, u := range run.Umbrellas {
-			if in.scope.Selects(run.Source) && in.scope.MayHold(u.Summary) {
+	efforts := make([]read.Effort, o.Umbrellas)
+	for i := range o.Runs {
+		if !in.scope.Selects(o.Runs[i].Source) {
+			continue
+		}
+		for _, u := range o.Runs[i].Umbrellas {
+			if in.scope.MayHold(u.Summary) {
 				efforts[u.Index] = read.Count
 			}
 		}
@@ -218,7 +299,7 @@ func (in inspector) isOutside(c *read.Chunk, efforts []read.Effort) bool {
 	if !in.scope.Narrow() || c.Manifest == nil || slices.Contains(efforts, read.Count) {
 		return false
 	}
-	return !slices.ContainsFunc(c.Manifest.Invalid, func(e chunk.Invalid) bool { return e.Source == "" || in.scope.Selects(e.Source) })
+	return !slices.ContainsFunc(c.Manifest.Invalid, func(e chunk.Invalid) bool { return in.wantsEntry(e.Source) })
 }
 
 func (in inspector) asked() func(int64) bool {

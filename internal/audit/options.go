@@ -16,6 +16,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/format/anchors"
 	"github.com/poslo-log/poslo/internal/format/chunk"
+	"github.com/poslo-log/poslo/internal/format/words"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -42,6 +43,11 @@ type Options struct {
 	Shard     Shard
 	Accept    map[string]string // reasons, by finding id
 	Progress  *Progress
+
+	// Catalog may be nil. Words are those that a collector wants in a record.
+	Catalog     store.Folder
+	FromScratch bool
+	Words       []words.Key
 
 	// Both and MaxAnchorAge, or none:
 	Policy  *anchors.Policy

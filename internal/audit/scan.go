@@ -7,13 +7,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
-	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/host"
@@ -23,13 +19,14 @@ import (
 const (
 	// maxWindow bounds how many manifests are in memory at once.
 	maxWindow = 12
-	// maxErrors is where a scan stops trying further objects.
+	// maxErrors is where a scan stops trying further objects. Those that only have to be restored do not count.
 	maxErrors = 8
 )
 
 // scan inspects objects in parallel, and adds them up in order.
 type scan struct {
 	inspector inspector
+	listing   *listing
 	clock     date.Clock
 	progress  *Progress
 	// before has the readings of the scan that this one repeats.
@@ -37,17 +34,22 @@ type scan struct {
 
 	readings map[string]*reading
 	groups   groups
+	met      streamsMet
 	skipped  skippedUmbrellas
 	period   report.Extent   // of what a narrow scope holds
 	changed  map[string]bool // objects that changed while they were read
-	unread   int
-	errs     []error
+	// unread has those of which nothing could be read, and unverified those whose facts are the catalog's for that reason.
+	unread, unverified Unread
+	failures           int // of both
+	// errs are what keeps it from going on.
+	errs []error
 }
 
-func newScan(in inspector, clock date.Clock, progress *Progress, saved bool) *scan {
+func newScan(in inspector, l *listing, clock date.Clock, progress *Progress, saved bool) *scan {
 	return &scan{
-		inspector: in, clock: clock, progress: cmp.Or(progress, new(Progress)),
-		readings: map[string]*reading{}, groups: groups{several: saved}, skipped: skippedUmbrellas{}, changed: map[string]bool{},
+		inspector: in, listing: l, clock: clock, progress: cmp.Or(progress, new(Progress)),
+		readings: map[string]*reading{}, groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams, in.catalog),
+		skipped: skippedUmbrellas{}, changed: map[string]bool{}, unread: Unread{}, unverified: Unread{},
 	}
 }
 
@@ -59,17 +61,14 @@ func (s *scan) note(err error) {
 
 // result is what became of one object.
 type result struct {
-	object     store.Object
-	chunk      *read.Chunk
-	reading    *reading
-	inspection judge.Inspection
-	err        error
+	object store.Object
+	found  *Found
+	err    error
 }
 
 // add adds sorted objects. It does not read those of the groups that are kept.
 func (s *scan) add(ctx context.Context, objects []store.Object, kept map[string]*keptGroup) {
 	s.progress.Total.Add(totalSize(objects))
-	s.groups.total += len(objects)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := s.inspectAll(ctx, slices.DeleteFunc(slices.Clone(objects), func(obj store.Object) bool { return kept[obj.Name] != nil }))
@@ -80,11 +79,11 @@ func (s *scan) add(ctx context.Context, objects []store.Object, kept map[string]
 		}
 		pending, more := <-results
 		if !more {
-			return
+			continue
 		}
 		r := <-pending
-		if len(s.errs) < maxErrors {
-			s.take(r)
+		if len(s.errs) == 0 {
+			s.take(ctx, r)
 		} else {
 			cancel()
 		}
@@ -115,13 +114,10 @@ func (s *scan) inspectAll(ctx context.Context, objects []store.Object) <-chan ch
 func (s *scan) inspect(ctx context.Context, obj store.Object) *result {
 	r := &result{object: obj}
 	r.err = host.Guard(func() (err error) {
-		r.chunk, r.reading, r.inspection, err = s.inspector.inspect(ctx, obj, s.before[obj.Name], func(n int64) { s.progress.Done.Add(n) })
+		r.found, err = s.inspector.inspect(ctx, obj, s.before[obj.Name], func(n int64) { s.progress.Done.Add(n) })
 		return err
 	})
 	s.progress.Done.Add(obj.Size)
-	if r.chunk != nil {
-		s.progress.Done.Add(-r.chunk.Reported())
-	}
 	return r
 }
 
@@ -136,27 +132,44 @@ func (s *scan) keep(obj store.Object, g *keptGroup) {
 	s.groups.addGroup(g.Group)
 }
 
-func (s *scan) take(r *result) {
+func (s *scan) take(ctx context.Context, r *result) {
+	in, f := s.inspector, r.found
+	in.catalog.Passed(r.object.Name)
 	switch {
 	case errors.Is(r.err, store.ErrChanged):
 		s.changed[r.object.Name] = true
 		return
 	case r.err != nil:
-		s.unread++
-		s.note(fmt.Errorf("reading %s: %w", r.object.Name, r.err))
+		s.fail(ctx, s.unread, r.object.Name, r.err)
 		return
+	case f.unread != nil:
+		s.fail(ctx, s.unverified, r.object.Name, f.unread)
+	case f.harvested:
+		in.catalog.Record(ctx, r.object, f.Object)
 	}
-	in := s.inspector
-	s.readings[r.object.Name] = r.reading
-	s.groups.addObject(&r.inspection, hashInputs(r.reading, r.inspection.Arrival))
+	s.readings[r.object.Name] = f.reading
+	s.groups.addObject(&f.Inspection, f.reading.inputs(f.Inspection.Arrival))
 	if in.collector != nil {
-		in.collector.Collect(r.chunk, &r.inspection)
+		in.collector.Collect(f)
 	}
 	if in.scope.Narrow() {
-		s.period = widen(s.period, r.chunk, r.inspection.Standings, in.scope)
+		s.met.add(f.Object)
+		s.period = widen(s.period, f, in.scope)
 	}
 	if in.scope.Timed() {
-		s.skipped.add(r.chunk, &r.inspection, in.scope)
+		s.skipped.add(f, in.scope)
+	}
+}
+
+func (s *scan) fail(ctx context.Context, list Unread, name string, cause error) {
+	list[name] = cause
+	if errors.Is(cause, store.ErrCold) {
+		return
+	}
+	s.failures++
+	if s.failures == maxErrors || ctx.Err() != nil {
+		s.note(fmt.Errorf("reading %s: %w", name, cause))
+		delete(list, name)
 	}
 }
 
@@ -164,7 +177,7 @@ func (s *scan) take(r *result) {
 // listing is no snapshot. A chain's chunks are stored in order, so all below the
 // newest that the first listing saw had to exist before the second began.
 func (s *scan) lookAgain(ctx context.Context, list func() ([]store.Object, error)) {
-	newest, holes := judge.ChainEnds(s.groups.sum().Objects, s.clock)
+	newest, holes := judge.ChainEnds(s.groups.sum().Objects, s.listing.elisions(), s.unread.Names(), s.clock)
 	if len(s.errs) > 0 || !holes && len(s.changed) == 0 {
 		return
 	}
@@ -175,9 +188,11 @@ func (s *scan) lookAgain(ctx context.Context, list func() ([]store.Object, error
 	}
 	objects = slices.DeleteFunc(objects, func(obj store.Object) bool {
 		slot, named := chunk.SlotOf(obj.Name)
-		wasMissed := named && slot.Number < newest[slot.Chain.String()]
-		return s.readings[obj.Name] != nil || !s.changed[obj.Name] && !wasMissed
+		_, wasListed := s.listing.find(obj.Name)
+		wasMissed := !wasListed && named && slot.Number < newest[slot.Chain.String()]
+		return !s.changed[obj.Name] && !wasMissed
 	})
+	s.groups.total += len(objects) - len(s.changed)
 	clear(s.changed)
 	s.add(ctx, objects, nil)
 	s.noteChanged()
@@ -189,34 +204,9 @@ func (s *scan) noteChanged() {
 	}
 }
 
-// checkSkipped verifies the umbrellas that a scope leaves out on the distiller's word, as far
-// as that word can hide a record. It reports whether it has found damage.
-func (s *scan) checkSkipped(ctx context.Context) (damaged bool) {
-	if len(s.errs) > 0 {
-		return false
-	}
-	var found atomic.Bool
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(maxWindow)
-	for name, umbrellas := range s.skipped.toCheck() {
-		r := s.readings[name]
-		if r.checks.CoversRecords() {
-			continue
-		}
-		group.Go(func() error {
-			return host.Guard(func() error {
-				damaged, err := s.inspector.checkMore(ctx, r, umbrellas)
-				found.CompareAndSwap(false, damaged)
-				return err
-			})
-		})
-	}
-	s.note(group.Wait())
-	return found.Load()
-}
-
-// again repeats the scan with other keys, or after more checks. It reads no record again.
+// again repeats the scan with other keys or streams, or after more checks. It reads no record again.
 func (s *scan) again(ctx context.Context, keys judge.Keys) *scan {
+	s.unfold(slices.Collect(maps.Keys(s.listing.elided))...)
 	in := s.inspector
 	in.keys = keys
 	if in.collector != nil {
@@ -227,20 +217,26 @@ func (s *scan) again(ctx context.Context, keys judge.Keys) *scan {
 		s.readings[name].kept = false
 		objects = append(objects, s.readings[name].object)
 	}
-	next := newScan(in, s.clock, nil, s.groups.several)
-	next.before = s.readings
+	next := newScan(in, s.listing, s.clock, nil, s.groups.several)
+	next.before, next.unread, next.unverified = s.readings, s.unread, s.unverified
 	next.add(ctx, objects, nil)
 	next.noteChanged()
 	return next
 }
 
 func (s *scan) counts() report.Chunks {
-	shares := map[share]int{}
+	shares, listed := map[share]int{}, len(s.readings)+len(s.unread)
 	for _, r := range s.readings {
 		shares[r.share]++
 	}
+	for _, fold := range s.listing.elided {
+		count := fold.elisions.Count()
+		listed += count
+		shares[otherShard] += fold.otherShards
+		shares[readEarlier] += count - fold.otherShards
+	}
 	return report.Chunks{
-		Listed: len(s.readings) + s.unread,
-		Read:   shares[readNow], Unchanged: shares[readEarlier], OtherShards: shares[otherShard], Outside: shares[outsideScope],
+		Listed: listed, Read: shares[readNow] + shares[comparedNow], Compared: shares[comparedNow],
+		Unchanged: shares[readEarlier], OtherShards: shares[otherShard], Outside: shares[outsideScope],
 	}
 }

@@ -23,6 +23,8 @@ type Settings struct {
 	Archive, Mode, Engine, State, Shard string
 	Since, Until                        string // as an age is counted from each audit's start
 	NewOnly                             bool
+	Catalog                             string
+	FromScratch                         bool
 	// NoEngine is for a caller that hashes on the CPU, and must not open a GPU.
 	NoEngine bool
 
@@ -37,7 +39,7 @@ type Settings struct {
 // Open reads the files that the settings name. Its errors are *option.Error.
 // It calls note when the engine turns from the GPU to the CPU.
 func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err error) {
-	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly, Version: s.Version, Given: s.given()}
+	o = &Options{Location: s.Archive, StateName: s.State, NewOnly: s.NewOnly, FromScratch: s.FromScratch, Version: s.Version, Given: s.given()}
 	o.Rules = judge.Rules{Settle: s.Settle, MaxSilence: s.MaxSilence, MaxLag: s.MaxLag, MaxAnchorAge: cmp.Or(s.MaxAnchorAge, DefaultMaxAnchorAge)}
 	o.Sources, o.Retention = s.Sources, s.Retention
 	steps := []struct {
@@ -53,6 +55,7 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 			return nil
 		}},
 		{"state", s.NewOnly && s.State == "", func() error { return errors.New("is needed to tell which chunks are new") }},
+		{"from_scratch", s.FromScratch, s.checkFromScratch},
 		{"shard", s.Shard != "", func() error { o.Shard, err = parseShard(s.Shard); return err }},
 		{"since", s.Since != "", func() error { o.Since, err = option.Time(s.Since, time.Now()); return err }},
 		{"until", s.Until != "", func() error {
@@ -71,6 +74,7 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		{"anchors", s.Anchors != "", func() error { o.Anchors, err = store.OpenShelf(s.Anchors); return err }},
 		{"archive", true, func() error { o.Archive, err = store.Open(ctx, s.Archive, ""); return err }},
 		{"state", s.State != "", func() error { o.State, err = store.OpenCell(ctx, s.State); return err }},
+		{"catalog", s.Catalog != "", func() error { o.Catalog, err = s.openCatalog(); return err }},
 		{"engine", !s.NoEngine, func() error { o.Engine, err = engine.Open(cmp.Or(s.Engine, "auto"), note); return err }},
 	}
 	for _, step := range steps {
@@ -88,10 +92,26 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 	return o, nil
 }
 
+func (s Settings) checkFromScratch() error {
+	narrow := len(s.Sources) > 0 || s.Since != "" || s.Until != ""
+	partial := s.Mode != "" && !strings.EqualFold(s.Mode, "all")
+	if s.NewOnly || narrow || partial {
+		return errors.New("verifies every record, so it goes with neither new-only, a source, a time nor another mode")
+	}
+	return nil
+}
+
+func (s Settings) openCatalog() (store.Folder, error) {
+	if store.Inside(s.Catalog, s.Archive) {
+		return nil, errors.New("lies inside the archive, so whoever can change a chunk could have it pass for verified: keep it beside the state")
+	}
+	return store.OpenFolder(s.Catalog)
+}
+
 // given returns the options that are set, for the report.
 func (s Settings) given() map[string]string {
 	given := map[string]string{
-		"archive": s.Archive, "mode": cmp.Or(s.Mode, "all"), "state": s.State, "shard": s.Shard, "since": s.Since, "until": s.Until, "settle": s.Settle.String(),
+		"archive": s.Archive, "mode": cmp.Or(s.Mode, "all"), "state": s.State, "catalog": s.Catalog, "shard": s.Shard, "since": s.Since, "until": s.Until, "settle": s.Settle.String(),
 	}
 	for name, list := range map[string][]string{"trust": s.Trust, "expect": s.Expect, "accept": s.Accept, "source": s.Sources} {
 		given[name] = strings.Join(list, ",")
@@ -107,6 +127,9 @@ func (s Settings) given() map[string]string {
 	if s.NewOnly {
 		given["new_only"] = "on"
 	}
+	if s.FromScratch {
+		given["from_scratch"] = "on"
+	}
 	maps.DeleteFunc(given, func(_, value string) bool { return value == "" })
 	return given
 }
@@ -121,6 +144,9 @@ func (o *Options) Close() {
 	}
 	if o.State != nil {
 		_ = o.State.Close()
+	}
+	if o.Catalog != nil {
+		_ = o.Catalog.Close()
 	}
 	if o.Engine != nil {
 		_ = o.Engine.Close()

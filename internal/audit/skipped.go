@@ -1,13 +1,23 @@
 package audit
 
 import (
+	"cmp"
+	"context"
+	"fmt"
 	"math"
+	"slices"
+	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
+	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/audit/view"
+	"github.com/poslo-log/poslo/internal/host"
 )
 
 // skippedUmbrellas are the umbrellas of each selected stream that a scope leaves out for their
@@ -26,7 +36,8 @@ type skipped struct {
 	before bool // it claims to be too early
 }
 
-func (all skippedUmbrellas) add(c *read.Chunk, in *judge.Inspection, scope view.Scope) {
+func (all skippedUmbrellas) add(c *Found, scope view.Scope) {
+	in := &c.Inspection
 	for i := range c.Runs {
 		run := &c.Runs[i]
 		if !in.Standings[i].Trusted || !scope.Selects(run.Source) {
@@ -69,8 +80,57 @@ func (all skippedUmbrellas) toCheck() map[string][]int {
 	return byObject
 }
 
+// checkSkipped verifies the umbrellas that a scope leaves out on the distiller's word, as far
+// as that word can hide a record. It reports whether it has found damage.
+func (s *scan) checkSkipped(ctx context.Context) (damaged bool) {
+	if len(s.errs) > 0 {
+		return false
+	}
+	var found atomic.Bool
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(maxWindow)
+	for name, umbrellas := range s.skipped.toCheck() {
+		r := s.readings[name]
+		if r.checks.CoversRecords() {
+			continue
+		}
+		group.Go(func() error {
+			return host.Guard(func() error {
+				damaged, err := s.inspector.checkMore(ctx, r, umbrellas)
+				found.CompareAndSwap(false, damaged)
+				return err
+			})
+		})
+	}
+	s.note(group.Wait())
+	return found.Load()
+}
+
+// checkMore checks further umbrellas of an object. If that finds damage, it adds it to the reading.
+func (in inspector) checkMore(ctx context.Context, r *reading, umbrellas []int) (damaged bool, err error) {
+	c, err := in.reader.Open(ctx, r.object, false)
+	if err == nil {
+		efforts := make([]read.Effort, c.Umbrellas)
+		for _, index := range umbrellas {
+			efforts[index] = read.Check
+		}
+		err = in.reader.Records(ctx, c, read.Selection{Mode: core.ModeUmbrella, Umbrellas: efforts})
+	}
+	if err != nil {
+		return false, fmt.Errorf("reading %s again: %w", r.object.Name, err)
+	}
+	if len(c.Checks.Faults) == 0 {
+		return false, nil
+	}
+	faults := slices.Concat(r.checks.Faults, c.Checks.Faults)
+	slices.SortStableFunc(faults, func(a, b facts.Fault) int { return cmp.Compare(a.From, b.From) })
+	r.checks.Faults = slices.Compact(faults)
+	r.checks.Failed = slices.Sorted(slices.Values(slices.Concat(r.checks.Failed, c.Checks.Failed)))
+	return true, nil
+}
+
 // widen adds to a period the times of a chunk's umbrellas, as far as they lie in the scope.
-func widen(period report.Extent, c *read.Chunk, standings []judge.Standing, scope view.Scope) report.Extent {
+func widen(period report.Extent, c *Found, scope view.Scope) report.Extent {
 	add := func(oldest, newest int64) {
 		if !scope.Within(oldest, newest) {
 			return
@@ -89,8 +149,9 @@ func widen(period report.Extent, c *read.Chunk, standings []judge.Standing, scop
 			period.To = to
 		}
 	}
-	for i, run := range c.Runs {
-		if !standings[i].Trusted || !scope.Selects(run.Source) {
+	for i := range c.Runs {
+		run := &c.Runs[i]
+		if !c.Inspection.Standings[i].Trusted || !scope.Selects(run.Source) {
 			continue
 		}
 		for _, u := range run.Umbrellas {

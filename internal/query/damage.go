@@ -1,12 +1,15 @@
 package query
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/audit/view"
+	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 // Finding is damage that an audit reports too.
@@ -16,8 +19,8 @@ func (f Finding) Error() string { return fmt.Sprintf("%s %s: %s", f.Kind, f.ID, 
 
 // teller tells a query of each finding once.
 type teller struct {
-	damage func(error)
-	note   func(string)
+	damage     func(error)
+	note, warn func(string)
 	// judgesStart is set if the options can tell an expired start from a deleted one.
 	judgesStart bool
 	told        map[string]bool
@@ -27,12 +30,31 @@ type teller struct {
 }
 
 func newTeller(q *Query) *teller {
-	t := &teller{damage: q.Damage, note: q.Note, judgesStart: q.Retention > 0 || q.Policy != nil}
+	t := &teller{damage: q.Damage, note: q.Note, warn: q.Warn, judgesStart: q.Retention > 0 || q.Policy != nil}
 	t.told, t.outside = map[string]bool{}, map[string]bool{}
 	if t.note == nil {
 		t.note = func(string) {}
 	}
+	if t.warn == nil {
+		t.warn = t.note
+	}
 	return t
+}
+
+func (t *teller) tellWarnings(e *audit.Examination) {
+	for _, warning := range e.Warnings() {
+		t.warn(warning)
+	}
+}
+
+// tellUnread names each object that has to be restored, and returns an error if any could not be read.
+func (t *teller) tellUnread(unread audit.Unread) error {
+	for _, name := range unread.Names() {
+		if errors.Is(unread[name], store.ErrCold) {
+			t.warn("to restore: " + name)
+		}
+	}
+	return audit.OneError(unread.Errors())
 }
 
 // isNews reports whether a finding is neither accepted nor told. From now on it is told.

@@ -9,56 +9,51 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
-	"github.com/poslo-log/poslo/internal/format/block"
+	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/evolving"
-	"github.com/poslo-log/poslo/internal/format/frame"
-	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
-	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 // plan returns the items of a query: streams in the order of their start, each in its own.
-func plan(ctx context.Context, q *Query, t *teller) ([]*item, error) {
-	c := &collector{scope: q.Scope, unverified: q.Unverified}
-	c.Reset()
-	e, err := q.examine(ctx, core.ModeAll, c)
+func plan(ctx context.Context, q *Query, t *teller) ([]*item, *fetcher, error) {
+	c := newCollector(q)
+	e, err := collect(ctx, q, c)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	c.suspects = decisive(c, e.Verdict.Streams)
-	if len(c.suspects) > 0 {
-		c.Reset()
-		e, err = q.examine(ctx, core.ModeAll, c)
-	}
-	if err != nil {
-		return nil, err
-	}
-	q.known = c.times
+	q.known = c.times.with(e.Sources())
 	t.tell(e.View)
+	gone := e.Gone(ctx)
+	t.tellWarnings(e)
+	if gone != nil {
+		t.warn(fmt.Sprintf("the catalog has %s that could match, and the archive no longer does: %s", report.Count(len(gone), "chunk"), report.Names("object", gone)))
+	}
 
+	from := newFetcher(q, e)
 	byStream := map[judge.StreamKey][]*item{}
 	for _, it := range c.umbrellas {
 		byStream[it.stream] = append(byStream[it.stream], it)
 	}
-	var verifiers series.Verifiers
 	for _, it := range c.frames {
-		epochs, err := fetchFrame(ctx, q.Archive, &verifiers, it)
+		epochs, err := from.epochsOfFrame(ctx, it)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		if !q.Unverified {
-			epochs = slices.DeleteFunc(epochs, func(it *item) bool { return e.Survey.Streams[it.stream].Holds(it.First) })
+			epochs = slices.DeleteFunc(epochs, func(it *item) bool { return e.Survey.Streams[it.stream].Holds(it.first) })
 		}
 		byStream[it.stream] = append(byStream[it.stream], epochs...)
 	}
+	signed := signedCredentials(ctx, from, c.credentials)
 	for i := range e.Verdict.Streams {
 		s := &e.Verdict.Streams[i]
 		items := byStream[s.Key]
 		for _, it := range items {
-			it.identity, it.refused = s.Name.Identity, judge.Refuses(s.Refused, it.Span)
-			it.cert = withCredential(it, s.Credential, c.credentials, q.Trust)
+			it.identity, it.refused = s.Name.Identity, judge.Refuses(s.Refused, it.span())
+			it.credential = otherCredential(it, s.Credential, signed, q.Trust)
 		}
 		slices.SortFunc(items, inStream)
 		counting := slices.DeleteFunc(slices.Clone(items), func(it *item) bool { return it.refused })
@@ -69,7 +64,21 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, error) {
 			byStream[s.Key] = counting
 		}
 	}
-	return inOrder(byStream), nil
+	return inOrder(byStream, c.ruledOut), from, nil
+}
+
+// collect examines the archive a second time if the first shows that it has taken too much on trust.
+func collect(ctx context.Context, q *Query, c *collector) (*audit.Examination, error) {
+	e, err := q.examine(ctx, core.ModeAll, c)
+	if err != nil {
+		return nil, err
+	}
+	c.suspects = decisive(c, e.Verdict.Streams)
+	if c.hasRuledOutTooMuch(e.Verdict.Streams) || len(c.suspects) > 0 {
+		c.Reset()
+		return q.examine(ctx, core.ModeAll, c)
+	}
+	return e, nil
 }
 
 // decisive returns the objects whose manifests decide whether other records count: those of a
@@ -84,14 +93,14 @@ func decisive(c *collector, streams []judge.JudgedStream) suspects {
 		}
 	}
 	for _, it := range c.frames {
-		doubtful[it.stream] = append(doubtful[it.stream], it.Span)
+		doubtful[it.stream] = append(doubtful[it.stream], it.span())
 	}
 	objects := suspects{}
 	for _, it := range c.umbrellas {
 		for _, span := range doubtful[it.stream] {
-			adjoins := it.First <= span.End && span.First < it.End
-			followsInTime := it.First > span.End && it.Since < span.Retired
-			if adjoins || followsInTime {
+			adjoins := it.first <= span.End && span.First < it.end
+			followsInTime := it.first > span.End && it.since < span.Retired
+			if (adjoins || followsInTime) && !it.object.verified {
 				objects[it.object.Name] = true
 			}
 		}
@@ -99,55 +108,50 @@ func decisive(c *collector, streams []judge.JudgedStream) suspects {
 	return objects
 }
 
-// fetchFrame returns an item for each epoch of a frame of the invalid set.
-func fetchFrame(ctx context.Context, archive store.Store, verifiers *series.Verifiers, whole *item) (items []*item, err error) {
-	whole.invalid.data, err = whole.invalid.section.Read(store.ReaderAt(ctx, archive, whole.object))
-	if err != nil {
-		return nil, fmt.Errorf("reading %s: %w", whole.object.Name, err)
+// signedCredentials returns a look-up that reads each once, and gives nil for one that it cannot.
+func signedCredentials(ctx context.Context, from *fetcher, places map[judge.Credential]*item) func(judge.Credential) *evolving.Credential {
+	signed := map[judge.Credential]*evolving.Credential{}
+	return func(wanted judge.Credential) *evolving.Credential {
+		credential, known := signed[wanted]
+		if !known && places[wanted] != nil {
+			credential = from.credential(ctx, places[wanted])
+			signed[wanted] = credential
+		}
+		return credential
 	}
-	checked := frame.Check(verifiers, new(block.Decoder), whole.invalid.data, 1)
-	if checked.Batch == nil || checked.Batch.Len() != checked.Signature.Len() {
-		return nil, nil
-	}
-	for i := range checked.Batch.Len() {
-		it := *whole
-		it.cert, it.verifier = checked.Certificate, checked.Verifier
-		it.First = it.cert.Epoch(checked.Signature.First() + i)
-		it.End = it.First + 1
-		items = append(items, &it)
-	}
-	return items, nil
 }
 
-// withCredential returns an item's certificate with the credential that names its stream, or
-// where that has been retired, with the one by which it counts. So a proof needs no other issuer.
-func withCredential(it *item, naming judge.Credential, signed map[judge.Credential]evolving.Credential, trust *identity.Trust) *series.Certificate {
+// otherCredential returns the credential that names an item's stream, or where that has been retired, the
+// one by which it counts. So a proof needs no other issuer. It returns nil if the item has that one.
+func otherCredential(it *item, naming judge.Credential, signed func(judge.Credential) *evolving.Credential, trust *identity.Trust) *evolving.Credential {
 	if !it.stream.Evolving {
-		return it.cert
+		return nil
 	}
-	claim := it.cert.Claim()
-	own := judge.CredentialOf(claim)
+	own := judge.CredentialOf(it.Claim)
+	if own == naming && own == it.countsBy {
+		return nil
+	}
+	claim := it.Claim
 	claim.Issuer = new(identity.ID(naming.Issuer))
-	_, distrust := trust.Signer(claim, time.Unix(0, it.To))
+	_, distrust := trust.Signer(claim, time.Unix(0, it.to))
 	wanted := naming
 	if distrust != nil || naming.Source != it.Source {
-		wanted = it.credential
+		wanted = it.countsBy
 	}
-	credential, found := signed[wanted]
-	if wanted == own || !found {
-		return it.cert
+	if wanted == own {
+		return nil
 	}
-	cert, proof := *it.cert, *it.cert.Evolving
-	proof.Credential = credential
-	cert.Evolving = &proof
-	return &cert
+	return signed(wanted)
 }
 
-func inOrder(byStream map[judge.StreamKey][]*item) (items []*item) {
-	began := map[judge.StreamKey]int64{}
+// inOrder is also given when the streams' umbrellas began that were ruled out.
+func inOrder(byStream map[judge.StreamKey][]*item, began map[judge.StreamKey]int64) (items []*item) {
 	for key, list := range byStream {
-		if len(list) > 0 {
-			began[key] = slices.MinFunc(list, func(a, b *item) int { return cmp.Compare(a.From, b.From) }).From
+		for _, it := range list {
+			earliest, known := began[key]
+			if !known || it.from < earliest {
+				began[key] = it.from
+			}
 		}
 		items = append(items, list...)
 	}
@@ -155,23 +159,26 @@ func inOrder(byStream map[judge.StreamKey][]*item) (items []*item) {
 		if a.stream != b.stream {
 			return cmp.Or(cmp.Compare(began[a.stream], began[b.stream]), a.stream.Compare(b.stream))
 		}
-		return cmp.Or(a.branch-b.branch, inStream(a, b))
+		return cmp.Or(int(a.branch-b.branch), inStream(a, b))
 	})
 	return items
 }
 
 // inStream puts an epoch that arrived whole before a damaged copy of it.
 func inStream(a, b *item) int {
+	if a.first != b.first {
+		return cmp.Compare(a.first, b.first)
+	}
 	rank := func(it *item) int {
 		switch {
 		case it.invalid != nil:
 			return 2
-		case it.Series != it.Parent: // a series that goes on is the elder branch
+		case it.KeyID != it.parent(): // a series that goes on is the elder branch
 			return 1
 		}
 		return 0
 	}
-	return cmp.Or(cmp.Compare(a.First, b.First), rank(a)-rank(b), cmp.Compare(a.object.Name, b.object.Name), bytes.Compare(a.Series[:], b.Series[:]))
+	return cmp.Or(rank(a)-rank(b), cmp.Compare(a.object.Name, b.object.Name), bytes.Compare(a.KeyID[:], b.KeyID[:]))
 }
 
 // splitBranches numbers the branches of a stream's items, which are in order, and
@@ -185,19 +192,19 @@ func splitBranches(items []*item) int {
 	var branches []branch
 	ofSeries := map[facts.Hash]int{}
 	for _, it := range items {
-		at, known := ofSeries[it.Series]
+		at, known := ofSeries[it.KeyID]
 		if !known {
-			at = slices.Index(branches, branch{it.Parent, it.First})
+			at = slices.Index(branches, branch{it.parent(), it.first})
 		}
 		if at < 0 {
-			at = slices.IndexFunc(branches, func(b branch) bool { return b.end < it.First })
+			at = slices.IndexFunc(branches, func(b branch) bool { return b.end < it.first })
 		}
 		if at < 0 {
 			at, branches = len(branches), append(branches, branch{})
 		}
-		it.branch, ofSeries[it.Series] = at, at
-		if it.End > branches[at].end {
-			branches[at] = branch{it.Series, it.End}
+		it.branch, ofSeries[it.KeyID] = int32(at), at
+		if it.end > branches[at].end {
+			branches[at] = branch{it.KeyID, it.end}
 		}
 	}
 	return len(branches)

@@ -9,10 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
-	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
 )
@@ -39,10 +38,11 @@ func (c *keyCollector) Reset() {
 	clear(c.keys)
 }
 
-func (c *keyCollector) Collect(opened *read.Chunk, in *judge.Inspection) {
-	c.sourceTimes.Collect(opened, in)
+func (c *keyCollector) Collect(found *audit.Found) {
+	c.sourceTimes.Collect(found)
+	in := &found.Inspection
 	arrived := c.arrivedBy(in)
-	for i, run := range opened.Runs {
+	for i, run := range found.Runs {
 		if run.Issuer == nil || !in.Standings[i].Trusted {
 			continue
 		}
@@ -78,7 +78,7 @@ func (c *keyCollector) arrivedBy(in *judge.Inspection) int64 {
 func enrolledKeys(ctx context.Context, q *Query, theft time.Time) ([]*enrolledKey, error) {
 	q.known = sourceTimes{}
 	c := &keyCollector{sourceTimes: q.known, theft: theft.UnixNano(), witnessed: q.Policy != nil, keys: map[identity.ID]*enrolledKey{}}
-	e, err := q.examine(ctx, core.ModeUmbrella, c)
+	e, err := q.examineAll(ctx, c)
 	if err != nil {
 		return nil, err
 	}

@@ -8,9 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/poslo-log/poslo/core"
-	"github.com/poslo-log/poslo/internal/audit/judge"
-	"github.com/poslo-log/poslo/internal/audit/read"
+	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/report"
 )
 
@@ -26,12 +24,13 @@ type Source struct {
 // sourceTimes has each source that a manifest names, with the times of what trusted keys have signed.
 type sourceTimes map[string]Source
 
-func (t sourceTimes) Collect(c *read.Chunk, in *judge.Inspection) {
-	for i, run := range c.Runs {
+func (t sourceTimes) Collect(found *audit.Found) {
+	for i := range found.Runs {
+		run := &found.Runs[i]
 		s := t[run.Source]
 		s.Source = run.Source
 		for _, u := range run.Umbrellas {
-			if u.Records == 0 || !in.Standings[i].Trusted {
+			if u.Records == 0 || !found.Inspection.Standings[i].Trusted {
 				continue
 			}
 			from, to := time.Unix(0, u.Oldest).UTC(), time.Unix(0, u.Newest).UTC()
@@ -46,6 +45,14 @@ func (t sourceTimes) Collect(c *read.Chunk, in *judge.Inspection) {
 	}
 }
 
+// with adds those that a scope has left out.
+func (t sourceTimes) with(names []string) sourceTimes {
+	for _, name := range names {
+		t[name] = cmp.Or(t[name], Source{Source: name})
+	}
+	return t
+}
+
 func (t sourceTimes) Reset()               { clear(t) }
 func (t sourceTimes) Suspects(string) bool { return false }
 
@@ -53,7 +60,7 @@ func (t sourceTimes) Suspects(string) bool { return false }
 // distiller's word. A record that was archived twice counts once.
 func (q *Query) List(ctx context.Context) ([]Source, error) {
 	q.known = sourceTimes{}
-	e, err := q.examine(ctx, core.ModeUmbrella, q.known)
+	e, err := q.examineAll(ctx, q.known)
 	if err != nil {
 		return nil, err
 	}

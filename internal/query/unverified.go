@@ -10,13 +10,14 @@ import (
 // those that verify after all.
 func (w *walker) unverified(f *fetched, b *core.Batch, i, index int, sound func(j int) bool) epoch {
 	e := epoch{index: index}
+	w.group = nil
 	header, _ := series.ParseHeader(b.Headers[i])
 	for j := range b.Count(i) {
 		data := b.Record(i, j)
 		kind, at := event.Peek(data)
-		if kind == event.Log && !sound(j) && w.query.wants(data, at) {
+		if kind == event.Log && !sound(j) && w.wants(data, at) {
 			e.records = append(e.records, Record{
-				Certificate: f.cert, Identity: f.identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: f.branch, Unverified: true,
+				Certificate: f.cert, Identity: f.identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: int(f.branch), Unverified: true,
 			})
 		}
 	}

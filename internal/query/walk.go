@@ -12,6 +12,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/format/words"
 )
 
 // walker yields each selected record once, however often it was archived.
@@ -20,8 +21,9 @@ type walker struct {
 	teller    *teller
 	verifiers series.Verifiers
 	decoder   block.Decoder
+	texts     event.Texts
 	stream    judge.StreamKey
-	branch    int
+	branch    int32
 	done      map[uint64]*epochDone // the epochs of the stream that later items can hold again
 	group     *group
 	lacksText bool          // the block at hand has no record that is asked for
@@ -66,6 +68,26 @@ type place struct {
 	epoch, record int
 }
 
+// wants reports whether a record of that time, in the group at hand, is selected.
+func (w *walker) wants(record []byte, at int64) bool {
+	q := w.query
+	if q.Timed() && !q.Within(at, at) {
+		return false
+	}
+	for _, text := range q.Contains {
+		if !event.Contains(record, []byte(text)) {
+			return false
+		}
+	}
+	for _, word := range q.Word {
+		hasWord := func(text []byte) bool { return words.Index(text, []byte(word)) >= 0 }
+		if !w.texts.Any(record, hasWord) && (w.group == nil || !w.texts.Any(w.group.marker, hasWord)) {
+			return false
+		}
+	}
+	return true
+}
+
 // oneFlush reports whether two epochs were signed together. A group lies within one.
 func oneFlush(a, b series.Header) bool { return a.Time == b.Time && bytes.Equal(a.Tag, b.Tag) }
 
@@ -76,15 +98,15 @@ func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	if w.done == nil || f.stream != w.stream || f.branch != w.branch {
 		w.stream, w.branch, w.done = f.stream, f.branch, map[uint64]*epochDone{}
 	}
-	if w.done[f.First-1] == nil && w.done[f.First] == nil {
+	if w.done[f.first-1] == nil && w.done[f.first] == nil {
 		w.group = nil // its end may lie in what was skipped
 	}
-	maps.DeleteFunc(w.done, func(number uint64, _ *epochDone) bool { return number < f.First })
+	maps.DeleteFunc(w.done, func(number uint64, _ *epochDone) bool { return number < f.first })
 	if f.umbrella == nil {
 		if w.refused != f.invalid {
 			w.refused, w.checked = f.invalid, frame.Check(&w.verifiers, &w.refusedDecoder, f.invalid.data, 1)
 		}
-		index := int(f.First - f.cert.Epoch(0))
+		index := int(f.first - f.cert.Epoch(0))
 		i := index - w.checked.Signature.First()
 		sound := func(j int) bool { return !f.refused && w.checked.SoundRecord(i, j) }
 		if w.query.Unverified {
@@ -133,7 +155,7 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 	if len(done.links) > 0 { // one series key signed two versions
 		w.teller.tellForks(f.stream)
 	}
-	branch := f.branch + len(done.links)
+	branch := int(f.branch) + len(done.links)
 	if link != nil {
 		done.links = append(done.links, *link)
 	} else if done.singles == nil {
@@ -155,7 +177,7 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 			w.group = &group{marker: bytes.Clone(data), start: place{f, index, j}}
 		case kind == event.GroupEnd && w.group != nil:
 			w.group.end, w.group, e.closed = place{f, index, j}, nil, append(e.closed, w.group)
-		case kind == event.Log && !w.lacksText && w.query.wants(data, at) && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
+		case kind == event.Log && !w.lacksText && w.wants(data, at) && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
 			r := Record{Certificate: f.cert, Identity: f.identity, Epoch: number, Index: j, Header: header, Data: data, Branch: branch, group: w.group}
 			if w.group != nil {
 				r.Group = w.group.marker

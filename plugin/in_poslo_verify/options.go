@@ -35,6 +35,8 @@ func start(set *option.Set) (*instance, error) {
 			Mode:         set.Text("mode"),
 			Engine:       set.Text("engine"),
 			State:        set.Text("state"),
+			Catalog:      set.Text("catalog"),
+			FromScratch:  option.Read(set, "from_scratch", false, option.Bool),
 			Shard:        set.Text("shard"),
 			Expect:       option.Read(set, "expect", nil, one),
 			Accept:       option.Read(set, "accept", nil, one),

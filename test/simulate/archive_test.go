@@ -156,7 +156,7 @@ func (w *world) decoy(_, _ int) {
 	}
 	others := func(shard int) int {
 		o := w.options(stateless)
-		o.Shard = audit.Shard{Index: shard, Count: 2}
+		o.Shard, o.Catalog = audit.Shard{Index: shard, Count: 2}, nil
 		return audit.Run(ctx, o).Chunks.OtherShards
 	}
 	for shard := 0; shard < 2; {

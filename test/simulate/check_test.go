@@ -26,7 +26,7 @@ const (
 type setup struct {
 	memory             memory
 	retention, silence bool
-	policy             bool
+	policy, catalog    bool
 }
 
 // wrong is the panic of a history that was judged wrongly.
@@ -49,6 +49,9 @@ func (w *world) options(m memory) audit.Options {
 	if m != stateless {
 		o.State = cell{w.state}
 	}
+	if w.catalog {
+		o.Catalog = w.catalogFiles
+	}
 	return o
 }
 
@@ -68,6 +71,7 @@ func (w *world) audit(what string, o audit.Options, shards int) *report.Report {
 		if r.Error != "" && !strings.HasPrefix(r.Error, "there is no chunk") && !strings.HasPrefix(r.Error, "nothing in the archive") {
 			fail(what + " did not finish: " + r.Error)
 		}
+		w.catalogIsNotBlamed(r)
 		sum = add(sum, r)
 	}
 	return sum

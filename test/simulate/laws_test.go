@@ -31,6 +31,11 @@ func howItIsReadDoesNotMatter(w *world, r *report.Report, random *rand.Rand) {
 	default:
 		o.NewOnly = false
 	}
+	if w.catalog && random.IntN(2) == 0 {
+		o.Catalog = nil
+	} else if w.catalog && !o.NewOnly {
+		o.FromScratch = random.IntN(3) == 0
+	}
 	other := w.audit("the audit, read in another way", o, shards)
 	if w.memory == stateless && !w.hasDamage() && other.Records != r.Records {
 		fail(fmt.Sprint("the shards count ", other.Records, " records, and one audit ", r.Records))

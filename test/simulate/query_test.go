@@ -46,13 +46,20 @@ func allCommandsAgree(w *world, random *rand.Rand) {
 	if random.IntN(2) == 0 {
 		o.Scope = w.scope(random)
 	}
-	r := w.audit(fmt.Sprintf("the audit with no state of %+v", o.Scope), o, 1)
 	a := new(answer)
 	q := &query.Query{Options: o, Damage: a.damage, Note: w.show}
-	if random.IntN(4) > 0 {
-		must(q.Records(ctx, a.add))
-	} else {
+	if w.catalog && random.IntN(2) == 0 { // the answer then has one that is stale
+		o.Catalog = nil
+	}
+	r := w.audit(fmt.Sprintf("the audit with no state of %+v", o.Scope), o, 1)
+	proves := random.IntN(4) == 0
+	if proves {
 		w.prove(q, a)
+	} else {
+		must(q.Records(ctx, a.add))
+	}
+	if w.catalog && !proves {
+		w.aWordFindsItsRecord(*q, a, random)
 	}
 	if w.show != nil {
 		w.show(fmt.Sprintf("the answer: %+v", a))

@@ -29,6 +29,9 @@ type script struct {
 
 func (s script) String() string {
 	out := fmt.Sprint(int(s.memory), ",", s.retention, ",", s.silence, ",", s.policy)
+	if s.catalog {
+		out += ",catalog"
+	}
 	for _, st := range s.steps {
 		out += fmt.Sprintf(" %s,%d,%d", st.move.name, st.a, st.b)
 	}
@@ -46,6 +49,7 @@ func parseSteps(text string) (steps []step) {
 
 func parseScript(text string) (s script) {
 	head, steps, _ := strings.Cut(text, " ")
+	head, s.catalog = strings.CutSuffix(head, ",catalog")
 	get(fmt.Sscan(strings.ReplaceAll(head, ",", " "), &s.memory, &s.retention, &s.silence, &s.policy))
 	s.steps = parseSteps(steps)
 	return s
@@ -108,7 +112,8 @@ func (s script) shrink(fault string) (script, string) {
 			}
 		}
 		for _, less := range []func(*setup){
-			func(u *setup) { u.silence = false }, func(u *setup) { u.policy = false }, func(u *setup) { u.memory = min(u.memory, stateful) },
+			func(u *setup) { u.silence = false }, func(u *setup) { u.policy = false }, func(u *setup) { u.catalog = false },
+			func(u *setup) { u.memory = min(u.memory, stateful) },
 		} {
 			smaller := s
 			less(&smaller.setup)
@@ -215,7 +220,7 @@ func TestEveryShortHistory(t *testing.T) {
 	var extend func(steps []step, depth int64, yield func(script) bool) bool
 	extend = func(steps []step, depth int64, yield func(script) bool) bool {
 		for _, m := range []memory{stateless, sharded} {
-			if !yield(script{setup{memory: m, retention: true, silence: true}, slices.Concat(start, steps, end)}) {
+			if !yield(script{setup{memory: m, retention: true, silence: true, catalog: m == sharded}, slices.Concat(start, steps, end)}) {
 				return false
 			}
 		}
@@ -227,7 +232,7 @@ func TestEveryShortHistory(t *testing.T) {
 // randomScript leaves some kinds of step out, so that the others meet more often.
 func randomScript(seed uint64) script {
 	random := rand.New(rand.NewPCG(seed, 0))
-	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0}}
+	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0, random.IntN(4) == 0}}
 	if random.IntN(3) == 0 {
 		s.steps = parseSteps("enrol")
 	}

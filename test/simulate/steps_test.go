@@ -46,6 +46,9 @@ var moves = []move{
 	{"anchor", 3, false, func(w *world, _, _ int) { w.anchorDown = false; w.runAnchor() }},
 	{"outage", 1, false, func(w *world, _, _ int) { w.anchorDown = true }},
 	{"forge-state", 1, false, (*world).forgeState},
+	{"harm-catalog", 2, false, (*world).harmCatalog},
+	{"catalog-jobs", 2, false, (*world).catalogJobs},
+	{"keep-catalog", 1, false, func(w *world, a, _ int) { w.catalogFiles.keepsAll = a%4 > 0 }},
 	{"audit", 30, false, func(w *world, a, b int) { w.check(uint64(a<<16 + b)) }},
 
 	{"withhold", 6, true, func(w *world, a, _ int) { w.sign(w.device(a), 0); w.device(a).unsent = nil }},

@@ -3,7 +3,9 @@ package simulate
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
+	"io/fs"
 	"maps"
 	"slices"
 	"strconv"
@@ -20,16 +22,19 @@ type file struct {
 	version string
 }
 
-// files is an archive, a shelf or the cell of a state, and is cheap to copy.
+// files is an archive, a catalog, a shelf or the cell of a state, and is cheap to copy.
 type files struct {
 	mu     sync.Mutex
 	byName map[string]file
 	served int64 // bytes
+	// keepsAll refuses to remove any. With cut, all changes fail once it is down to 1.
+	keepsAll bool
+	cut      int
 }
 
 func newFiles() *files { return &files{byName: map[string]file{}} }
 
-func (f *files) clone() *files { return &files{byName: maps.Clone(f.byName)} }
+func (f *files) clone() *files { return &files{byName: maps.Clone(f.byName), keepsAll: f.keepsAll} }
 
 func (f *files) set(name string, data []byte) {
 	f.byName[name] = file{data, strconv.FormatInt(versions.Add(1), 10)}
@@ -57,12 +62,38 @@ func (f *files) Read(_ context.Context, obj store.Object, offset, length int64) 
 func (f *files) Put(_ context.Context, name string, data *io.SectionReader) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.isCutOff() {
+		return errCutOff
+	}
 	content := get(io.ReadAll(io.NewSectionReader(data, 0, data.Size())))
 	stored, taken := f.byName[name]
 	if taken && !bytes.Equal(stored.data, content) {
 		return store.ErrConflict
 	}
 	f.set(name, content)
+	return nil
+}
+
+var errCutOff = errors.New("the job is killed")
+
+func (f *files) isCutOff() bool {
+	if f.cut > 1 {
+		f.cut--
+		return false
+	}
+	return f.cut == 1
+}
+
+func (f *files) Remove(_ context.Context, name string) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.keepsAll {
+		return fs.ErrPermission
+	}
+	if f.isCutOff() {
+		return errCutOff
+	}
+	delete(f.byName, name)
 	return nil
 }
 

@@ -133,7 +133,7 @@ type world struct {
 	distiller, issuer, otherIssuer *identity.Key
 	devices                        []*device
 	replicas                       [2]replica
-	archive, state                 *files
+	archive, state, catalogFiles   *files
 	witnessed                      // only with a policy
 	accepted                       map[string]string
 
@@ -147,6 +147,7 @@ type world struct {
 	tainted          bool // something hostile happened since the last acceptance
 	everTainted      bool
 	lied             bool // a distiller has signed a false time
+	catalogHarmed    bool
 	restored         bool // a chunk was put back
 	forks, forksSeen int  // how many there are, and how many were accepted
 	acceptedLosses   int  // of those that are gone
@@ -160,7 +161,7 @@ type world struct {
 
 func newWorld(s setup) *world {
 	w := &world{
-		setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), archive: newFiles(), state: newFiles(),
+		setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), archive: newFiles(), state: newFiles(), catalogFiles: newFiles(),
 		accepted: map[string]string{}, stolen: map[string]*epoch{}, revoked: map[string]uint64{}, named: map[string]string{},
 	}
 	key := get(identity.Generate(identity.Device, "edge"))
@@ -184,6 +185,7 @@ func (w *world) fork() *world {
 	f := *w
 	f.isFork = true
 	f.archive, f.state, f.accepted = w.archive.clone(), w.state.clone(), maps.Clone(w.accepted)
+	f.catalogFiles = w.catalogFiles.clone()
 	f.objects, f.gone = nil, slices.Clip(w.gone)
 	for _, o := range w.objects {
 		f.objects = append(f.objects, new(*o))

@@ -73,7 +73,10 @@ func TestEachStepKnowsOnlyThoseBeforeIt(t *testing.T) {
 
 func TestTheJudgeDoesNoIO(t *testing.T) {
 	pure := []string{"cmp", "encoding/hex", "fmt", "iter", "maps", "math", "path", "slices", "strings", "time"}
-	values := []string{"core", "internal/audit/facts", "internal/audit/date", "internal/format/anchors", "internal/format/chunk", "internal/format/series", "internal/identity"}
+	values := []string{
+		"core", "internal/audit/facts", "internal/audit/date", "internal/format/anchors", "internal/format/chunk", "internal/format/series",
+		"internal/format/wire", "internal/format/words", "internal/identity",
+	}
 	// Those packages have a few functions that touch a clock, a terminal or a file.
 	impure := regexp.MustCompile(`time\.(Now|Since|Until|Sleep|After|New\w+)\(|fmt\.(Print|Fprint|Scan)|identity\.Load|\.Reload\(|chunk\.Open\(`)
 	for _, name := range []string{"facts", "date", "judge"} {

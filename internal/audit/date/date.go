@@ -25,13 +25,7 @@ func ClaimOf(o *facts.Object) Claim {
 	if o.Damage != "" {
 		return Claim{}
 	}
-	c := Claim{Chunk: o.ID, Chain: o.Place.Chain, Number: o.Place.Number, Closed: o.Place.Closed, HasRecords: len(o.Runs) > 0}
-	for _, run := range o.Runs {
-		for _, u := range run.Umbrellas {
-			c.Signed = max(c.Signed, u.From, u.To)
-		}
-	}
-	return c
+	return Claim{Chunk: o.ID, Chain: o.Place.Chain, Number: o.Place.Number, Closed: o.Place.Closed, Signed: o.Latest, HasRecords: o.Umbrellas > 0}
 }
 
 // Sighting is what an auditor's state knows of a chunk's age.

@@ -1,11 +1,13 @@
 package facts
 
 import (
+	"cmp"
 	"iter"
+	"slices"
 	"time"
 
-	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/format/anchors"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 // Log is what a witnessed log holds, up to a checkpoint with a quorum. Times are
@@ -33,7 +35,7 @@ type Log struct {
 	Until     time.Time `json:"-"`
 	Witnesses []string  `json:"-"`
 
-	index map[core.Hash]int32
+	index []position // of each entry, by its chunk's id and then in the log's order
 }
 
 // Malformed sums up the entries that no anchor of this release writes.
@@ -72,25 +74,70 @@ func (b *Batch) All() iter.Seq[anchors.Chunk] {
 	}
 }
 
-// Index prepares Find. Call it once the batches are complete.
+// position is where a log has an entry.
+type position struct{ batch, offset int32 }
+
+func (l *Log) idAt(p position) []byte { return l.Batches[p.batch].Chunks[p.offset:][:len(Hash{})] }
+
+func (l *Log) entryAt(p position) anchors.Chunk {
+	return anchors.ReadChunk(l.Batches[p.batch].Chunks[p.offset:])
+}
+
+// Index prepares Find, Only and Crowded. Call it once the batches are complete.
 func (l *Log) Index() {
 	count := 0
 	for _, b := range l.Batches {
 		count += len(b.Chunks) / anchors.ChunkSize
 	}
-	l.index = make(map[core.Hash]int32, count)
-	for i := len(l.Batches) - 1; i >= 0; i-- {
-		for entry := range l.Batches[i].All() {
-			l.index[entry.ID] = int32(i)
+	l.index = make([]position, 0, count)
+	for i, b := range l.Batches {
+		for at := 0; at+anchors.ChunkSize <= len(b.Chunks); at += anchors.ChunkSize {
+			l.index = append(l.index, position{int32(i), int32(at)})
 		}
 	}
+	slices.SortFunc(l.index, func(a, b position) int {
+		return cmp.Or(slices.Compare(l.idAt(a), l.idAt(b)), cmp.Compare(a.batch, b.batch))
+	})
+}
+
+func (l *Log) search(id Hash) (at int, found bool) {
+	return slices.BinarySearchFunc(l.index, id[:], func(p position, id []byte) int { return slices.Compare(l.idAt(p), id) })
 }
 
 // Find returns the first batch with a chunk, or nil.
 func (l *Log) Find(id Hash) *Batch {
-	i, found := l.index[core.Hash(id)]
+	at, found := l.search(id)
 	if !found {
 		return nil
 	}
-	return &l.Batches[i]
+	return &l.Batches[l.index[at].batch]
+}
+
+// Only returns a chunk's entry, if it has exactly one.
+func (l *Log) Only(id Hash) (entry anchors.Chunk, ok bool) {
+	at, found := l.search(id)
+	if !found || at+1 < len(l.index) && Hash(l.idAt(l.index[at+1])) == id {
+		return entry, false
+	}
+	return l.entryAt(l.index[at]), true
+}
+
+// Crowded returns the slots that have several entries.
+func (l *Log) Crowded() map[chunk.Slot]bool {
+	numbers := map[chunk.ChainID][]uint64{}
+	for i := range l.Batches {
+		for entry := range l.Batches[i].All() {
+			numbers[entry.Chain] = append(numbers[entry.Chain], entry.Number)
+		}
+	}
+	crowded := map[chunk.Slot]bool{}
+	for chain, list := range numbers {
+		slices.Sort(list)
+		for i := 1; i < len(list); i++ {
+			if list[i] == list[i-1] {
+				crowded[chunk.Slot{Chain: chain, Number: list[i]}] = true
+			}
+		}
+	}
+	return crowded
 }

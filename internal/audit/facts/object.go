@@ -1,12 +1,19 @@
 package facts
 
 import (
+	"encoding/hex"
 	"slices"
 
 	"github.com/poslo-log/poslo/core"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/format/wire"
+	"github.com/poslo-log/poslo/internal/format/words"
 	"github.com/poslo-log/poslo/internal/identity"
 )
+
+// Stamp stands for an object's name, version and size.
+type Stamp [12]byte
 
 // Object is one stored version of an object of the archive.
 type Object struct {
@@ -24,14 +31,25 @@ type Object struct {
 	Ending string
 
 	Place Place // zero if there is Damage
-	// Runs and Entries are what its manifest lists, even if the signature is wrong.
-	Runs    []Run
-	Entries int // of the invalid set
+	// What its manifest lists, even if the signature is wrong:
+	Umbrellas int
+	Latest    int64 // of the times at which their epochs were signed
+	Entries   int   // of the invalid set
+	// Runs may lack those of the streams that are left out.
+	Runs []Run
 
 	// As far as it was read:
 	Checks  Checks
 	Invalid []Invalid
 	Counted Counted
+	// Passages are set if its words were asked for.
+	Passages []Passage
+}
+
+// Passage is the umbrellas from the end of the one before up to End-1, and the words that they hold.
+type Passage struct {
+	End   int
+	Words words.Filter
 }
 
 // Place is a chunk's word on where it stands in its distiller's chain. Times are
@@ -43,6 +61,16 @@ type Place struct {
 	PreviousClosed int64  `json:"previous_closed"`
 	Closed         int64  `json:"closed"`
 }
+
+// Slot returns the place as a name or an entry has it.
+func (p Place) Slot() chunk.Slot {
+	slot := chunk.Slot{Number: p.Number}
+	_, _ = hex.Decode(slot.Chain[:], []byte(p.Chain)[:min(len(p.Chain), 2*len(slot.Chain))]) // it was made from one
+	return slot
+}
+
+// Name returns that under which a distiller stores the chunk.
+func (p Place) Name(id Hash) string { return chunk.Name(p.Slot(), p.Closed, core.Hash(id)) }
 
 // Series is what a certificate says.
 type Series struct {
@@ -58,8 +86,11 @@ type Series struct {
 type Run struct {
 	Series
 	// Refused is set if the distiller did not trust its key.
-	Refused   bool
-	Umbrellas []Umbrella
+	Refused       bool
+	CertificateAt wire.Extent
+	Umbrellas     []Umbrella
+	// LeftOut is set if its stream is not to be judged.
+	LeftOut bool
 }
 
 // Umbrella is epochs that verify together. Only a check shows that it is true.
@@ -68,11 +99,16 @@ type Umbrella struct {
 	First, End  uint64 // epochs of its stream
 	Enter, Last Hash   // the link before First, and that of the last epoch
 	series.Summary
+	// Where its chunk has its records, and their tag:
+	SectionAt, EntryAt wire.Extent
+	// OpensGroup is set, along with the Passages, if an OpenTelemetry group goes on after it.
+	OpensGroup bool
 }
 
 // Invalid is an entry of the invalid set, checked again.
 type Invalid struct {
-	Index int
+	Index     int
+	SectionAt wire.Extent
 	// Listed is the source that the manifest gives it. AsListed is set if that and its bytes are right.
 	Listed   string
 	AsListed bool
@@ -148,14 +184,6 @@ func (o *Object) Damaged() bool {
 	unlisted := slices.ContainsFunc(o.Invalid, func(e Invalid) bool { return !e.AsListed })
 	unreadable := o.Damage != "" && !o.Newer
 	return unreadable || forged || unlisted || o.Ending != "" || o.Checks.WrongMagic || len(o.Checks.Faults) > 0
-}
-
-// Umbrellas returns how many the manifest lists.
-func (o *Object) Umbrellas() (count int) {
-	for _, run := range o.Runs {
-		count += len(run.Umbrellas)
-	}
-	return count
 }
 
 // Epoch is one that has verified.

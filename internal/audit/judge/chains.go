@@ -2,12 +2,10 @@ package judge
 
 import (
 	"cmp"
-	"encoding/hex"
 	"maps"
 	"path"
 	"slices"
 
-	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/format/chunk"
@@ -23,8 +21,9 @@ type chain struct {
 	// chunks are in the order of their numbers, and have no copies.
 	chunks []*Object
 	// claimed is the numbers that a damaged or untrusted object's name claims, in order.
-	// That object is a finding already.
+	// That object is a finding already, or could not be read.
 	claimed []uint64
+	elided  Elisions // of all chains
 	// misnamed is the highest number that the name of another of its chunks claims.
 	misnamed NameClaim
 	// namesake is another distiller with a chain of this id, if there is one.
@@ -68,6 +67,23 @@ func chainsOf(objects []Object) []*chain {
 	return chains
 }
 
+// addUnseen adds what is there, and is not among a survey's objects.
+func (c *chain) addUnseen(elided Elisions, unread []chunk.Slot) {
+	c.elided = elided
+	id := facts.Place{Chain: c.id}.Slot().Chain
+	for _, slot := range unread {
+		if slot.Chain == id {
+			c.claimed = append(c.claimed, slot.Number)
+		}
+	}
+	slices.Sort(c.claimed)
+}
+
+// follows reports whether a chunk names another as the one before it.
+func (o *Object) follows(before *Object) bool {
+	return o.Place.Number == before.Place.Number+1 && o.Place.Previous == before.Chunk && o.Place.PreviousClosed == before.Place.Closed
+}
+
 // slots returns the chunks of each number that has any, sorted by name.
 func (c *chain) slots() (slots [][]*Object) {
 	for rest := c.chunks; len(rest) > 0; {
@@ -88,11 +104,12 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 	for _, slot := range c.slots() {
 		after := slot[0].Place
 		hole.End, hole.To, hole.Arrived = after.Number, after.PreviousClosed, after.PreviousClosed
-		if hole.First < hole.End {
+		isHole := hole.First < hole.End && !c.isElided(hole.First, hole.End)
+		if isHole {
 			hole.Name = nameBefore(after)
 		}
 		switch {
-		case hole.First == hole.End:
+		case !isHole:
 		case clock.Expired(after.PreviousClosed):
 			expired = append(expired, hole)
 		default:
@@ -103,11 +120,14 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 	return missing, expired
 }
 
+func (c *chain) isElided(first, end uint64) bool {
+	at, found := slices.BinarySearchFunc(c.elided, Elision{c.id, facts.Range{First: first}}, Elision.compare)
+	return found && c.elided[at].End == end
+}
+
 // nameBefore returns the name of the chunk that another follows.
 func nameBefore(after facts.Place) string {
-	slot := chunk.Slot{Number: after.Number - 1}
-	_, _ = hex.Decode(slot.Chain[:], []byte(after.Chain)) // it was made from one
-	return chunk.Name(slot, after.PreviousClosed, core.Hash(after.Previous))
+	return facts.Place{Chain: after.Chain, Number: after.Number - 1, Closed: after.PreviousClosed}.Name(after.Previous)
 }
 
 // judgeEnd reports a chunk past the chain's end, over which an earlier one was copied. Anyone
@@ -144,9 +164,11 @@ func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
 }
 
 // ChainEnds returns the newest number of each chain by its id, and whether any has a hole.
-func ChainEnds(objects []Object, clock date.Clock) (newest map[string]uint64, holes bool) {
+func ChainEnds(objects []Object, elided Elisions, unread []string, clock date.Clock) (newest map[string]uint64, holes bool) {
 	newest = map[string]uint64{}
+	unreadSlots := unreadOf(unread, nil).slots
 	for _, c := range chainsOf(objects) {
+		c.addUnseen(elided, unreadSlots)
 		newest[c.id] = max(newest[c.id], c.chunks[len(c.chunks)-1].Place.Number)
 		missing, _ := c.holes(clock)
 		holes = holes || len(missing) > 0
@@ -197,10 +219,7 @@ func judgeLinks(slots [][]*Object, out *Findings) {
 			out.report(ChainFork{here})
 		}
 		for _, o := range here {
-			follows := slices.ContainsFunc(before, func(b *Object) bool {
-				return b.Chunk == o.Place.Previous && b.Place.Closed == o.Place.PreviousClosed
-			})
-			if before != nil && !follows {
+			if before != nil && !slices.ContainsFunc(before, o.follows) {
 				out.report(BrokenLink{o, before})
 			}
 		}

@@ -22,15 +22,18 @@ type inventory struct {
 	present map[string]*Object
 	chunks  map[facts.Hash]*Object
 	absent  map[string]SeenChunk
+	elided  Elisions
+	unread  unread
 	// vanished is the time from which the retention ran for the youngest chunk that is gone.
 	// It is date.Never if none is, or if no audit had verified one of them.
 	vanished int64
 }
 
-func newInventory(objects []Object, memory *Memory) *inventory {
+func newInventory(c Case) *inventory {
+	objects, memory := c.Survey.Objects, c.Memory
 	inv := &inventory{
 		memory: memory, present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
-		absent: map[string]SeenChunk{}, vanished: memory.Forgotten,
+		absent: map[string]SeenChunk{}, elided: c.Elisions, unread: unreadOf(c.Unread, objects), vanished: memory.Forgotten,
 	}
 	for i := range objects {
 		o := &objects[i]
@@ -39,17 +42,17 @@ func newInventory(objects []Object, memory *Memory) *inventory {
 			inv.chunks[o.Chunk] = o
 		}
 	}
-	for id, c := range memory.Chunks {
+	for id, seen := range memory.Chunks {
 		if inv.chunks[id] != nil {
 			continue
 		}
-		if !c.Verified {
-			c.Retained = date.Never
+		if !seen.Verified {
+			seen.Retained = date.Never
 		}
-		if c.Retained >= inv.absent[c.Object].Retained {
-			inv.absent[c.Object] = c
+		if seen.Retained >= inv.absent[seen.Object].Retained {
+			inv.absent[seen.Object] = seen
 		}
-		inv.vanished = max(inv.vanished, c.Retained)
+		inv.vanished = max(inv.vanished, seen.Retained)
 	}
 	inv.vanished = cmp.Or(inv.vanished, date.Never)
 	return inv

@@ -15,6 +15,8 @@ type Findings struct {
 	Open    []Finding
 	Pending []Gap // too young to be findings
 	Excused []Excuse
+	// Undecided would be open, unless an object that could not be read has what they lack.
+	Undecided []Finding
 }
 
 func (f *Findings) report(found Finding) { f.Open = append(f.Open, found) }

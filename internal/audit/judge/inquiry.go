@@ -65,6 +65,9 @@ func hint(reach Reach, spans []Span) (name string) {
 	return name
 }
 
+// IsSettled reports whether it needs no object.
+func (in *Inquiry) IsSettled() bool { return len(in.questions) == 0 }
+
 // Needs yields indices of the sorted names, until it has all pieces. It goes
 // backwards from where each overlap points, and then forwards.
 func (in *Inquiry) Needs(names []string) iter.Seq[int] {
@@ -99,16 +102,19 @@ func (in *Inquiry) Needs(names []string) iter.Seq[int] {
 }
 
 // Offer gives the inquiry an object's pieces. Of the copies of a record, that of the lowest rank counts.
-func (in *Inquiry) Offer(pieces []Piece, rank int) {
+// It returns those that it takes.
+func (in *Inquiry) Offer(pieces []Piece, rank int) (taken []Piece) {
 	for _, p := range pieces {
 		for _, q := range in.byStream[p.Stream] {
 			share := q.reach.share(p.Span)
 			if share > 0 && !p.Failed {
 				q.pieces = append(q.pieces, candidate{p, rank})
 				q.volume += share
+				taken = append(taken, p)
 			}
 		}
 	}
+	return taken
 }
 
 // Settle tells doubled epochs from forked ones. If it names umbrellas, it has to be

@@ -96,6 +96,14 @@ func Inspect(o *facts.Object, arrival date.Arrival, keys Keys) Inspection {
 }
 
 func (in *Inspection) addRun(o *facts.Object, run *facts.Run, standing Standing, author Author, trust *identity.Trust) {
+	for i := range run.Umbrellas {
+		if standing.Trusted {
+			in.Records += run.Umbrellas[i].Records
+		}
+	}
+	if run.LeftOut {
+		return
+	}
 	key := StreamKeyOf(&run.Series, standing)
 	if standing.Cause != nil {
 		stretch := stretchOf(o, run, run.Umbrellas, author.Arrived)
@@ -127,7 +135,6 @@ func (in *Inspection) addRun(o *facts.Object, run *facts.Run, standing Standing,
 			p.count = Count{Verified: u.Records, Asked: u.Records - covered(0, u.Records, unasked)}
 		}
 		in.Pieces = append(in.Pieces, p)
-		in.Records += u.Records
 	}
 }
 

@@ -12,7 +12,9 @@ import (
 type Case struct {
 	Survey   *Survey
 	Overlaps Overlaps
-	// Incomplete is set if an object could not be read. Whatever seems to be missing may be in it.
+	Elisions Elisions
+	// Unread names the objects that could not be read. Incomplete is set if there may be more.
+	Unread     []string
 	Incomplete bool
 
 	Calendar date.Calendar
@@ -28,6 +30,7 @@ type Verdict struct {
 	Streams    []JudgedStream
 	Rivals     []Rivals
 	Enrolments []Enrolment
+	Unread     []Unread
 	// Records counts each once.
 	Records Count
 	// Logged is how many objects the witnessed log has.
@@ -45,12 +48,13 @@ func Judge(c Case) *Verdict {
 	judgeObjects(objects, &v.Findings)
 	if log != nil {
 		judgeLog(log, c.Rules, &v.Findings)
-		v.Logged = judgeUnlogged(objects, log, c.Rules, &v.Findings)
+		v.Logged = judgeUnlogged(objects, log, c.Rules, &v.Findings) + c.Elisions.Count()
 	}
 	if log != nil && !log.Until.IsZero() {
 		v.Update.log = log
 	}
-	inv := newInventory(objects, c.Memory)
+	inv := newInventory(c)
+	v.Unread = inv.unread.list
 	streams := judgeStreams(c, inv)
 	v.Records = countAll(streams, c.Survey)
 	judgeRefusals(c.Survey.Refusals, streams, &v.Findings)
@@ -69,6 +73,10 @@ func Judge(c Case) *Verdict {
 	judgeExpected(bySource, c.Rules, &v.Findings)
 	v.Rivals, v.Enrolments = judgeSuccessions(bySource, c.Rules, &v.Findings)
 	judgeChunks(c, inv, &v.Update, &v.Findings)
+	inv.unread.setAside(&v.Findings)
+	for i := range streams {
+		inv.unread.setAside(&streams[i].Findings)
+	}
 	for i := range objects {
 		closed := objects[i].Place.Closed
 		if objects[i].inChain() && closed <= c.Rules.Now.UnixNano() {
@@ -110,6 +118,9 @@ func judgeObjects(objects []Object, out *Findings) {
 // saw and this one does not.
 func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 	clock, chains := c.Rules.Clock, chainsOf(c.Survey.Objects)
+	for _, chain := range chains {
+		chain.addUnseen(c.Elisions, inv.unread.slots)
+	}
 	earlier := compareWithMemory(inv, clock)
 	update.expired = earlier.expired
 	if c.Calendar.Log != nil {

@@ -74,7 +74,7 @@ func compareWithMemory(inv *inventory, clock date.Clock) remembered {
 		if old {
 			r.firstKept[c.Chain] = max(r.firstKept[c.Chain], c.Number+1)
 		}
-		if inv.chunks[id] != nil {
+		if inv.chunks[id] != nil || inv.unread.names[c.Object] {
 			continue
 		}
 		if old {
@@ -123,7 +123,7 @@ func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
 func judgeRemovedDamage(inv *inventory, clock date.Clock, out *Findings) {
 	for _, name := range slices.Sorted(maps.Keys(inv.memory.Damage)) {
 		was, o := inv.memory.Damage[name], inv.present[name]
-		settled := o != nil && (!o.inChain() || restores(o, was))
+		settled := inv.unread.names[name] || o != nil && (!o.inChain() || restores(o, was))
 		if !settled && !clock.Expired(was.Seen) {
 			out.report(RemovedDamage{name})
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
 )
 
@@ -139,6 +140,19 @@ func (m *Memory) Credentials(trust *identity.Trust) map[identity.ID]Credential {
 	return credentials
 }
 
+// StreamsOf returns the streams that have ended, or been lost, under a source that is selected.
+func (m *Memory) StreamsOf(selects func(source string) bool) map[series.StreamID]bool {
+	streams := map[series.StreamID]bool{}
+	for key, stream := range m.Streams {
+		endsThere := slices.ContainsFunc(stream.Tips, func(t Tip) bool { return selects(t.Source) })
+		head, hasHead := m.Heads[key.ID.String()]
+		if endsThere || hasHead && selects(head.Source) {
+			streams[key.ID] = true
+		}
+	}
+	return streams
+}
+
 // Reached returns by chain id the number after the highest that audits have seen.
 func (m *Memory) Reached() map[string]uint64 {
 	reached := map[string]uint64{}
@@ -220,7 +234,7 @@ func (m *Memory) HasDropped(objects []Object, log *facts.Log) bool {
 
 func seenAgain(earlier SeenChunk, o *Object) SeenChunk {
 	return SeenChunk{
-		Distiller: o.Distiller, Place: o.Place, Object: o.Name, Records: o.Records,
+		Distiller: o.Distiller, Place: o.Place, Object: o.Name, Records: max(earlier.Records, o.Records),
 		Sighting: cmp.Or(earlier.Sighting, o.Arrival.Sighting), Verified: earlier.Verified || o.verified(),
 	}
 }

@@ -90,14 +90,21 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				}
 				continue
 			}
-			arrival := c.calendar.Logged(id, entry.Closed)
+			if c.inventory.elided.has(entry.Chain.String(), entry.Number) {
+				needed = true
+				continue
+			}
+			name, arrival := chunk.Name(entry.Slot, entry.Closed, entry.ID), c.calendar.Logged(id, entry.Closed)
+			if c.inventory.unread.names[name] {
+				needed = true
+				continue
+			}
 			if c.hasExpired(entry, arrival) {
 				expired[id], someExpired = arrival.At, true
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
 				continue
 			}
 			needed = true
-			name := chunk.Name(entry.Slot, entry.Closed, entry.ID)
 			if !remains[name] {
 				place := facts.Place{Chain: entry.Chain.String(), Number: entry.Number, Closed: entry.Closed}
 				lost.add(LostChunk{ID: id, Object: name, Place: place, Arrived: arrival.Covered, Logged: true})

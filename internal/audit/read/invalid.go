@@ -24,7 +24,7 @@ func (r *Reader) Invalid(ctx context.Context, c *Chunk, wanted func(source strin
 	}
 	for i, listed := range c.Manifest.Invalid {
 		if listed.Source == "" || wanted(listed.Source) {
-			c.Invalid = append(c.Invalid, facts.Invalid{Index: i, Listed: listed.Source})
+			c.Invalid = append(c.Invalid, facts.Invalid{Index: i, SectionAt: listed.Section.Extent(), Listed: listed.Source})
 		}
 	}
 	tasks := make([]task, len(c.Invalid))
@@ -37,7 +37,7 @@ func (r *Reader) Invalid(ctx context.Context, c *Chunk, wanted func(source strin
 				return err
 			}
 			r.checker.With(func(decoder *block.Decoder) {
-				checked := frame.Check(&r.Verifiers, decoder, *buf, 1)
+				checked := frame.Check(r.Verifiers, decoder, *buf, 1)
 				r.describe(entry, checked, c.version)
 				entry.AsListed = asListed(entry, listed, *buf)
 				if entry.AsListed && wanted(checked.Source()) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"runtime"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/poslo-log/poslo/core"
@@ -21,6 +22,14 @@ import (
 // Version numbers the way in which facts are made. Those of another are read again.
 const Version = 1
 
+// Stamp returns that of a stored version.
+func Stamp(obj store.Object) facts.Stamp {
+	text := append(append(make([]byte, 0, 256), obj.Name...), 0)
+	text = append(append(text, obj.Version...), ' ')
+	sum := sha256.Sum256(strconv.AppendInt(text, obj.Size, 10))
+	return facts.Stamp(sum[:])
+}
+
 // Engine lends a check the engine to hash with. It may call check a second time,
 // whose result then stands.
 type Engine interface {
@@ -31,7 +40,7 @@ type Engine interface {
 // Reader reads the objects of one archive. It is safe for concurrent use, and
 // bounds the memory of all its work together.
 type Reader struct {
-	Verifiers series.Verifiers
+	Verifiers *series.Verifiers
 
 	archive store.Store
 	engine  Engine
@@ -43,7 +52,7 @@ type Reader struct {
 // New returns a reader for an archive of that many bytes.
 func New(archive store.Store, engine Engine, size int64) *Reader {
 	cores := runtime.GOMAXPROCS(0)
-	r := &Reader{archive: archive, engine: engine, buffers: make(chan *[]byte, 2*cores+2)}
+	r := &Reader{Verifiers: new(series.Verifiers), archive: archive, engine: engine, buffers: make(chan *[]byte, 2*cores+2)}
 	for range cap(r.buffers) {
 		r.buffers <- new([]byte)
 	}
@@ -94,29 +103,36 @@ func Manifest(ctx context.Context, from store.Store, obj store.Object) (*Chunk, 
 	return c, nil
 }
 
-// Open is Manifest, and checks each certificate too. With atOnce it fetches the whole
-// object in one request, which then serves all checks.
-func (r *Reader) Open(ctx context.Context, obj store.Object, atOnce bool) (*Chunk, error) {
+func (r *Reader) manifest(ctx context.Context, obj store.Object, atOnce bool) (*Chunk, error) {
 	from := r.archive
 	if atOnce {
 		from = store.WithTail(from, obj.Size)
 	}
 	c, err := Manifest(ctx, from, obj)
+	if err == nil {
+		c.inMemory = atOnce
+	}
+	return c, err
+}
+
+// Open is Manifest, and checks each certificate too. With atOnce it fetches the whole
+// object in one request, which then serves all checks.
+func (r *Reader) Open(ctx context.Context, obj store.Object, atOnce bool) (*Chunk, error) {
+	c, err := r.manifest(ctx, obj, atOnce)
 	if err != nil || c.Manifest == nil {
 		return c, err
 	}
-	c.inMemory = atOnce
 	c.Entries = len(c.Manifest.Invalid)
-	index := 0
 	for _, listed := range c.Manifest.Runs {
 		certified, verifier := r.certified(listed.Certificate)
-		run := facts.Run{Series: certified, Refused: listed.Untrusted, Umbrellas: make([]facts.Umbrella, len(listed.Umbrellas))}
+		run := facts.Run{Series: certified, Refused: listed.Untrusted, CertificateAt: listed.CertificateAt, Umbrellas: make([]facts.Umbrella, len(listed.Umbrellas))}
 		for i := range listed.Umbrellas {
-			run.Umbrellas[i] = umbrellaFacts(listed.Certificate, &listed.Umbrellas[i], index+i)
+			u := umbrellaFacts(listed.Certificate, &listed.Umbrellas[i], c.Umbrellas)
+			run.Umbrellas[i], c.Latest = u, max(c.Latest, u.From, u.To)
+			c.Umbrellas++
 		}
 		c.Runs = append(c.Runs, run)
 		c.Verifiers = append(c.Verifiers, verifier)
-		index += len(run.Umbrellas)
 	}
 	return c, nil
 }
@@ -142,7 +158,7 @@ func umbrellaFacts(cert *series.Certificate, u *chunk.Umbrella, index int) facts
 	}
 	return facts.Umbrella{
 		Index: index, First: cert.Epoch(u.Tag.First()), End: cert.Epoch(u.Tag.End()),
-		Enter: facts.Hash(enter), Last: facts.Hash(u.Last), Summary: u.Summary,
+		Enter: facts.Hash(enter), Last: facts.Hash(u.Last), Summary: u.Summary, SectionAt: u.Section.Extent(), EntryAt: u.EntryAt,
 	}
 }
 

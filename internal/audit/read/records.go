@@ -33,6 +33,8 @@ type Selection struct {
 	// Asked reports whether a record's own time is asked for. Those times are one
 	// unbroken stretch. If it is nil, all are.
 	Asked func(nanos int64) bool
+	// Words sets the chunk's Passages too. It is only for a selection of all records.
+	Words bool
 }
 
 func (s Selection) effort(run facts.Run, umbrella int) Effort {
@@ -85,15 +87,23 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 	if !c.Counted.All {
 		c.Counted.Some = map[int][]facts.Range{}
 	}
-	for _, run := range runs {
+	var harvests []*harvest
+	for at, run := range runs {
 		c.Checks.Faults = append(c.Checks.Faults, run.faults...)
 		c.Checks.Failed = append(c.Checks.Failed, run.failed...)
 		for i, u := range run.umbrellas {
 			if u.effort == Count && !c.Counted.All {
 				c.Counted.Some[run.first+i] = u.unasked
 			}
+			if s.Words {
+				harvests = append(harvests, u.harvest)
+			}
+			if s.Words && u.harvest.opensGroup {
+				c.Runs[at].Umbrellas[i].OpensGroup = true
+			}
 		}
 	}
+	c.Passages = passagesOf(harvests)
 	return nil
 }
 
@@ -117,6 +127,7 @@ type umbrellaCheck struct {
 	fault   error
 	records uint64 // that were walked
 	unasked []facts.Range
+	harvest *harvest // nil unless its words are asked for
 }
 
 func newRunCheck(c *Chunk, index int, s Selection) *runCheck {
@@ -126,6 +137,9 @@ func newRunCheck(c *Chunk, index int, s Selection) *runCheck {
 	partial := false
 	for i := range check.umbrellas {
 		check.umbrellas[i].effort = s.effort(run, i)
+		if s.Words {
+			check.umbrellas[i].harvest = new(harvest)
+		}
 		partial = partial || check.umbrellas[i].effort == Skip
 	}
 	// A run of one umbrella has one tag, and so has in effect one whose tag is their sum.
@@ -145,10 +159,16 @@ func (c *runCheck) tasks(checker *chunk.Checker, engine core.Engine) (tasks []ta
 		if c.asked != nil && (!c.asked(listed.Summary.Oldest) || !c.asked(listed.Summary.Newest)) {
 			visit = func(b *core.Batch) { u.noteUnasked(b, c.asked) }
 		}
+		if u.harvest != nil {
+			visit = u.harvest.add
+		}
 		tasks = append(tasks, task{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
 			u.Hashed, err = checker.HashEach(engine, c.verifier, listed, from, buf, visit)
 			if err != nil || c.verifier == nil {
 				return err
+			}
+			if u.harvest != nil {
+				u.harvest.finish()
 			}
 			u.fault = u.Damage
 			if c.byUmbrella {
@@ -236,6 +256,9 @@ func (c *runCheck) verifyRun() error {
 // Epochs returns those of an umbrella, or nil if it does not verify.
 func (r *Reader) Epochs(ctx context.Context, c *Chunk, umbrella int) (epochs []facts.Epoch, err error) {
 	at := slices.IndexFunc(c.Runs, func(run facts.Run) bool { return umbrella < run.Umbrellas[0].Index+len(run.Umbrellas) })
+	if at < 0 {
+		return nil, nil
+	}
 	listed, verifier := &c.Manifest.Runs[at].Umbrellas[umbrella-c.Runs[at].Umbrellas[0].Index], c.Verifiers[at]
 	var hashed chunk.Hashed
 	addHeaders := func(b *core.Batch) {

@@ -46,6 +46,7 @@ const (
 	Outside        NoticeKind = "outside"         // a finding lies at another time than was asked for
 	OutdatedID     NoticeKind = "outdated-id"     // an accepted id says too little
 	Setup          NoticeKind = "setup"           // something about the audit's own files
+	OnCatalog      NoticeKind = "catalog"         // it could not be read or written, or was wrong
 )
 
 // Notice is something that an operator should look at, and that may be harmless.

@@ -60,6 +60,8 @@ type Report struct {
 	End       End        `json:"end"`
 	Streams   []Stream   `json:"streams"`
 	Chunks    Chunks     `json:"chunks"`
+	// Unread names the objects that could not be read, and may matter.
+	Unread []string `json:"unread,omitempty"`
 	// LeftOut says in words what the options left unchecked.
 	LeftOut []string `json:"left_out"`
 
@@ -73,6 +75,14 @@ type Report struct {
 	Seconds   float64           `json:"seconds"`
 	BytesRead int64             `json:"bytes_read"`
 	Requests  int64             `json:"requests"`
+	// Catalog is what was asked of that, beside the archive.
+	Catalog *Usage `json:"catalog,omitempty"`
+}
+
+// Usage is what a store was asked for.
+type Usage struct {
+	BytesRead int64 `json:"bytes_read"`
+	Requests  int64 `json:"requests"`
 }
 
 // Witnessed is what the witnesses of a policy vouch for.
@@ -102,6 +112,7 @@ type End struct {
 type Chunks struct {
 	Listed      int `json:"listed"`
 	Read        int `json:"read"`
+	Compared    int `json:"compared"`     // of those: hashed and not decoded, as the catalog has them as verified
 	Unchanged   int `json:"unchanged"`    // not read again
 	OtherShards int `json:"other_shards"` // read as far as their manifests
 	Outside     int `json:"outside"`      // the same, as they have nothing that was asked for

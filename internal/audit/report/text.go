@@ -136,8 +136,11 @@ func Names(noun string, names []string) string {
 
 // Cost says what the audit used.
 func (r *Report) Cost() string {
-	return fmt.Sprintf("Read %s with %s in %.2f s, on the %s engine.",
-		humanize.Bytes(uint64(r.BytesRead)), Count(r.Requests, "request"), r.Seconds, r.Engine)
+	read := fmt.Sprintf("%s with %s", humanize.Bytes(uint64(r.BytesRead)), Count(r.Requests, "request"))
+	if r.Catalog != nil {
+		read += fmt.Sprintf(", and %s of the catalog with %s,", humanize.Bytes(uint64(r.Catalog.BytesRead)), Count(r.Catalog.Requests, "request"))
+	}
+	return fmt.Sprintf("Read %s in %.2f s, on the %s engine.", read, r.Seconds, r.Engine)
 }
 
 // maxNamed is how many stopped sources, expiries and notices the text names. The

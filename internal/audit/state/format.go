@@ -7,6 +7,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -17,9 +21,10 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/wire"
+	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// maxSize is the largest state once decompressed: about a million chunks.
+// maxSize is the most that a state holds beside its folds, once decompressed.
 const maxSize = 1 << 30
 
 // file is the JSON that a state begins with. After it come a zero byte, the witnessed
@@ -105,7 +110,37 @@ func (s *State) Bytes() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return wire.AuditState.Seal(encoder.EncodeAll(plain.Bytes(), nil)), nil
+	return s.seal(encoder.EncodeAll(plain.Bytes(), nil)), nil
+}
+
+// seal puts the folds first. An earlier release would pass over them, so it has to refuse a state that has any.
+func (s *State) seal(compressed []byte) []byte {
+	if len(s.Folds) == 0 {
+		return wire.AuditState.Seal(compressed)
+	}
+	size := len(compressed) + 64
+	for _, fold := range s.Folds {
+		size += 4 + len(fold)
+	}
+	b := append(make([]byte, 0, size), wire.AuditState.MagicOf(wire.FoldedVersion)...)
+	b = wire.U32(b, uint32(len(s.Folds)))
+	for _, id := range slices.SortedFunc(maps.Keys(s.Folds), func(a, b FoldID) int { return bytes.Compare(a[:], b[:]) }) {
+		b = wire.Bytes(b, []byte(s.Folds[id]))
+	}
+	b = append(b, compressed...)
+	return wire.U32(b, wire.Checksum(b))
+}
+
+// takeFolds returns what follows them. They are parts of the payload.
+func takeFolds(payload []byte) (folds map[FoldID]Fold, rest []byte, err error) {
+	r, folds := wire.NewReader(payload), map[FoldID]Fold{}
+	for n := r.U32(); n > 0 && r.OK(); n-- {
+		fold := Fold(r.Bytes())
+		r.Fail(fold.check())
+		folds[fold.ID()] = fold
+	}
+	rest = r.Rest()
+	return folds, rest, r.Finish("list of folds")
 }
 
 // Parse is the inverse of State.Bytes. It reads the states of all releases.
@@ -114,10 +149,19 @@ func Parse(data []byte) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := parse(compressed)
+	folds := map[FoldID]Fold{}
+	if data[wire.MagicSize-1] == wire.FoldedVersion {
+		folds, compressed, err = takeFolds(compressed)
+	}
+	var s *State
+	if err == nil {
+		s, err = parse(compressed)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the auditor's state is malformed: %w", err)
 	}
+	s.Folds = folds
+	s.Groups = slices.DeleteFunc(s.Groups, func(g Group) bool { return g.Survey == nil || len(g.Inputs) != len(g.Survey.Objects) || !s.HasFolds(g) })
 	return s, nil
 }
 
@@ -202,8 +246,11 @@ func addStream(m *judge.Memory, name string, s stream) error {
 // convertVerdicts keeps those with no finding, so that no upgrade reads an intact chunk again.
 func convertVerdicts(s *State, verdicts map[string]verdict) {
 	for name, v := range verdicts {
-		if len(v.Findings)+len(v.Failed) == 0 {
-			s.Checks[name] = Checked{Stored: v.Stored, Checks: facts.Checks{Mode: v.Mode}}
+		space := strings.LastIndexByte(v.Stored, ' ') // between the version and the size
+		size, err := strconv.ParseInt(v.Stored[space+1:], 10, 64)
+		if err == nil && space >= 0 && len(v.Findings)+len(v.Failed) == 0 {
+			stamp := read.Stamp(store.Object{Name: name, Size: size, Version: v.Stored[:space]})
+			s.Checks[name] = Checked{Stamp: stamp, Checks: facts.Checks{Mode: v.Mode}}
 		}
 	}
 	for id, c := range s.Memory.Chunks {

@@ -4,6 +4,8 @@ package state
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/format/wire"
 	"github.com/poslo-log/poslo/internal/host/pace"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -25,6 +28,8 @@ type State struct {
 	Removed map[string][]report.Finding
 	// Pins are those of view.Acceptances.
 	Pins map[string][]string
+	// Folds have the chunks that are in neither the memory nor the cache.
+	Folds map[FoldID]Fold
 	Cache
 
 	version string // of the cell, when it was loaded
@@ -42,22 +47,38 @@ type Cache struct {
 
 // Checked is the checks of one stored version of an object.
 type Checked struct {
-	Stored string
+	Stamp facts.Stamp
 	facts.Checks
 }
-
-// Stored names an object's version.
-func Stored(obj store.Object) string { return fmt.Sprint(obj.Version, " ", obj.Size) }
 
 // Group is a survey that stands as long as all that its objects were inspected from is the same.
 type Group struct {
 	Survey *judge.Survey
 	Inputs []uint64 // a hash of that, for each
+	// Folds have its other objects, and Folded is how many those are.
+	Folds  []FoldID
+	Folded int
+}
+
+// Size returns how many objects a group has.
+func (g *Group) Size() int { return len(g.Inputs) + g.Folded }
+
+// Inputs hashes all about an object that its inspection depends on.
+func Inputs(c Checked, arrived int64) uint64 {
+	text := wire.U64(append(make([]byte, 0, 64), c.Stamp[:]...), arrived)
+	if c.Content != "" {
+		text = fmt.Appendf(text, "%q %v %v %v", c.Content, c.WrongMagic, c.Faults, c.Failed)
+	}
+	sum := sha256.Sum256(text)
+	return binary.BigEndian.Uint64(sum[:])
 }
 
 // New returns the state of an auditor who has seen nothing.
 func New() *State {
-	return &State{Memory: judge.NewMemory(), Removed: map[string][]report.Finding{}, Pins: map[string][]string{}, Cache: Cache{Checks: map[string]Checked{}}}
+	return &State{
+		Memory: judge.NewMemory(), Removed: map[string][]report.Finding{}, Pins: map[string][]string{},
+		Folds: map[FoldID]Fold{}, Cache: Cache{Checks: map[string]Checked{}},
+	}
 }
 
 // Load reads a state. The name is for errors.
@@ -106,7 +127,7 @@ func (c *Cache) Note(name string, now Checked) {
 	was := c.Checks[name]
 	noLesser := now.Mode&was.Mode == was.Mode
 	newDamage := now.Content != "" && now.Content != was.Content
-	if now.Stored != was.Stored || noLesser || newDamage {
+	if now.Stamp != was.Stamp || noLesser || newDamage {
 		c.Checks[name] = now
 	}
 }

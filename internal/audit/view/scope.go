@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
@@ -107,4 +108,26 @@ func stretchConcern(s judge.Stretch) concern {
 		c.from = min(s.Began, s.Oldest, s.Arrived)
 	}
 	return c
+}
+
+// unreadThatMatter names the objects that can hold a record of the scope, or would decide a finding
+// that meets it. A chunk holds records of any age, but none from after it closed.
+func unreadThatMatter(unread []judge.Unread, undecided []Finding, r Request) (names []string) {
+	since := int64(math.MaxInt64)
+	for _, f := range undecided {
+		reason, _ := r.reasonFor(f)
+		if reason == "" && f.concern.meets(r.Scope) {
+			since = min(since, f.concern.from)
+		}
+	}
+	for _, u := range unread {
+		mayDecide := time.Unix(0, u.Closed).Add(date.LongestDelivery).After(time.Unix(0, since))
+		if mayDecide || !time.Unix(0, u.Closed).Add(date.Skew).Before(r.Since) {
+			names = append(names, u.Object)
+		}
+	}
+	if names == nil && since != math.MaxInt64 {
+		names = []string{unread[len(unread)-1].Object}
+	}
+	return names
 }

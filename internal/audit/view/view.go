@@ -31,6 +31,8 @@ type View struct {
 	Excused []report.Excuse
 	Notices []report.Notice
 	Streams []report.Stream
+	// Unread names the objects that could not be read, and may have what is asked for.
+	Unread []string
 	// LeftOut says what could not be judged.
 	LeftOut []string
 	// Pins are those that this view adds to the request's.
@@ -50,7 +52,7 @@ type Finding struct {
 // Render makes the view.
 func Render(v *judge.Verdict, r Request) *View {
 	view := &View{Pins: map[string][]string{}}
-	all := judge.Findings{Open: slices.Clone(v.Open), Excused: slices.Clone(v.Excused)}
+	all := judge.Findings{Open: slices.Clone(v.Open), Excused: slices.Clone(v.Excused), Undecided: slices.Clone(v.Undecided)}
 	if r.ChunksOnly {
 		all.Open = slices.DeleteFunc(all.Open, concernsStreams)
 	} else {
@@ -58,6 +60,7 @@ func Render(v *judge.Verdict, r Request) *View {
 			all.Open = append(all.Open, s.Open...)
 			all.Pending = append(all.Pending, s.Pending...)
 			all.Excused = append(all.Excused, s.Excused...)
+			all.Undecided = append(all.Undecided, s.Undecided...)
 		}
 		view.Streams = listStreams(v.Streams, r.Scope)
 		view.Notices = noticeSuccessions(v, r.Scope)
@@ -68,6 +71,7 @@ func Render(v *judge.Verdict, r Request) *View {
 	view.addPending(all.Pending, r)
 	view.addExcuses(all.Excused, r)
 	view.noticeOutside()
+	view.Unread = unreadThatMatter(v.Unread, describeAll(all.Undecided, r), r)
 	slices.SortStableFunc(view.Excused, func(a, b report.Excuse) int {
 		return cmp.Or(cmp.Compare(b.Reason, a.Reason), cmp.Compare(a.Source, b.Source))
 	})

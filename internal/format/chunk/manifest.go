@@ -76,6 +76,8 @@ type Run struct {
 	Untrusted bool
 	Tag       *core.Tag
 	Umbrellas []Umbrella
+	// CertificateAt is where a chunk that was read has the certificate.
+	CertificateAt wire.Extent
 }
 
 // Implied reports whether the run's tag is the aggregate of its umbrellas', and each
@@ -96,6 +98,8 @@ type Umbrella struct {
 	core.Umbrella
 	Summary series.Summary
 	Section Section
+	// EntryAt is where a chunk that was read has all of the above.
+	EntryAt wire.Extent
 }
 
 // Invalid is a section that holds a frame, or bytes that should have been one,
@@ -110,6 +114,9 @@ type Section struct {
 	Offset, Size int64
 	Hash         core.Hash // SHA-256
 }
+
+// Extent returns where the section lies.
+func (s Section) Extent() wire.Extent { return wire.Extent{Offset: s.Offset, Size: s.Size} }
 
 func (s Section) append(b []byte) []byte { return append(wire.U64(b, s.Size), s.Hash[:]...) }
 
@@ -135,13 +142,17 @@ func (m *Manifest) Bytes() []byte {
 // manifestReader lays the sections out as it reads them.
 type manifestReader struct {
 	*wire.Reader
-	offset, end int64
+	offset, end int64 // of the sections that are left
+	manifestEnd int64
 }
+
+// position returns where in the chunk the next field lies.
+func (r *manifestReader) position() int64 { return r.manifestEnd - int64(r.Len()) }
 
 // ParseManifest is the inverse of Manifest.Bytes. The sections must fill the
 // chunk from its magic to end.
 func ParseManifest(data []byte, end int64) (*Manifest, error) {
-	r := manifestReader{wire.NewReader(data), wire.MagicSize, end}
+	r := manifestReader{wire.NewReader(data), wire.MagicSize, end, end + int64(len(data))}
 	m := &Manifest{Link: ReadLink(r.Reader), Closed: r.Time()}
 	for n := r.U32(); n > 0 && r.OK(); n-- {
 		m.Runs = append(m.Runs, r.run())
@@ -174,15 +185,17 @@ func (r *manifestReader) section() Section {
 
 func (r *manifestReader) run() (run Run) {
 	var err error
-	run.Certificate, err = series.ParseCertificate(r.Bytes())
+	certificate := r.Bytes()
+	run.CertificateAt = wire.Extent{Offset: r.position() - int64(len(certificate)), Size: int64(len(certificate))}
+	run.Certificate, err = series.ParseCertificate(certificate)
 	r.Fail(err)
 	run.Untrusted = r.Bool()
 	for n := r.U32(); n > 0 && r.OK(); n-- {
-		cold, err := run.Certificate.Key.ParseUmbrella(r.Bytes())
-		if r.Fail(err); r.OK() && run.Tag != nil && run.Tag.End() != cold.Tag.First() {
+		u := r.umbrella(run.Certificate)
+		if r.OK() && run.Tag != nil && run.Tag.End() != u.Tag.First() {
 			r.Fail(errors.New("a run's umbrellas do not follow each other"))
 		}
-		run.Umbrellas, run.Tag = append(run.Umbrellas, Umbrella{cold, series.ReadSummary(r.Reader), r.section()}), cold.Tag
+		run.Umbrellas, run.Tag = append(run.Umbrellas, u), u.Tag
 	}
 	if len(run.Umbrellas) == 0 {
 		r.Fail(errors.New("a run is empty"))
@@ -197,12 +210,43 @@ func (r *manifestReader) run() (run Run) {
 	return run
 }
 
+func (r *manifestReader) umbrella(cert *series.Certificate) Umbrella {
+	start := r.position()
+	cold, err := cert.Key.ParseUmbrella(r.Bytes())
+	r.Fail(err)
+	u := Umbrella{Umbrella: cold, Summary: series.ReadSummary(r.Reader), Section: r.section()}
+	u.EntryAt = wire.Extent{Offset: start, Size: r.position() - start}
+	return u
+}
+
+// ParseEntry returns the umbrella of a section from the bytes at its EntryAt.
+func ParseEntry(entry []byte, cert *series.Certificate, section wire.Extent) (*Umbrella, error) {
+	r := manifestReader{Reader: wire.NewReader(entry), offset: section.Offset, end: section.End()}
+	u := r.umbrella(cert)
+	if u.Section.Size != section.Size {
+		r.Fail(errors.New("it is of another section"))
+	}
+	return &u, r.Finish("umbrella")
+}
+
 const nameTime = "20060102T150405Z"
 
 // Name returns the name under which a chunk is stored. Names sort by time, and
 // two histories of one chain never collide. Nothing is trusted for its name.
 func Name(slot Slot, closed int64, id core.Hash) string {
-	return fmt.Sprintf("%s-%v-%010d-%x%s", time.Unix(0, closed).UTC().Format(nameTime), slot.Chain, slot.Number, id[:4], Suffix)
+	return string(AppendName(make([]byte, 0, 80), slot, closed, id))
+}
+
+// AppendName appends what Name returns.
+func AppendName(b []byte, slot Slot, closed int64, id core.Hash) []byte {
+	b = time.Unix(0, closed).UTC().AppendFormat(b, nameTime)
+	b = hex.AppendEncode(append(b, '-'), slot.Chain[:])
+	b = append(b, '-')
+	for least := uint64(1e9); least > max(slot.Number, 1); least /= 10 {
+		b = append(b, '0')
+	}
+	b = strconv.AppendUint(b, slot.Number, 10)
+	return append(hex.AppendEncode(append(b, '-'), id[:4]), Suffix...)
 }
 
 var namePattern = regexp.MustCompile(`Z-([0-9a-f]{16})-([0-9]{10,18})-[0-9a-f]{8}[^/]*\.poslo$`)

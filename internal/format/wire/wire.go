@@ -26,16 +26,18 @@ const (
 	Anchor      Kind = 'L'
 	EvolvingKey Kind = 'V'
 	AuditState  Kind = 'A'
+	Catalog     Kind = 'T'
 	Kit         Kind = 'K'
 	Image       Kind = 'M'
 )
 
 const (
-	// Version is that of every format, but for a chunk or a proof that holds an
-	// evolving key's certificate.
+	// Version is that of every format, but for those below.
 	Version = 1
-	// EvolvingVersion is that of those, and of the certificate.
+	// EvolvingVersion is that of an evolving key's certificate, and of a chunk or a proof that holds one.
 	EvolvingVersion = 2
+	// FoldedVersion is that of an auditor's state with folds.
+	FoldedVersion = 2
 	// MagicSize is the length of a magic: the prefix, a Kind and a version.
 	MagicSize = 8
 
@@ -45,11 +47,20 @@ const (
 var kindNames = map[Kind]string{
 	Frame: "frame", Chunk: "chunk", Proof: "proof", Outbox: "outbox file", Stream: "signer's state",
 	Spool: "spool file", Distiller: "distiller's state", Roster: "spool's roster", Anchor: "anchor's state", EvolvingKey: "evolving key",
-	AuditState: "auditor's state",
-	Kit:        "kit", Image: "microcontroller's image",
+	AuditState: "auditor's state", Catalog: "catalog's file", Kit: "kit", Image: "microcontroller's image",
 }
 
 func (k Kind) String() string { return kindNames[k] }
+
+func (k Kind) latest() byte {
+	switch k {
+	case Chunk, Proof:
+		return EvolvingVersion
+	case AuditState:
+		return FoldedVersion
+	}
+	return Version
+}
 
 // Magic returns the bytes that begin the format.
 func (k Kind) Magic() []byte { return k.MagicOf(Version) }
@@ -76,7 +87,7 @@ func (k Kind) CheckMagic(data []byte) error {
 		return fmt.Errorf("not a poslo %v", k)
 	case got != k:
 		return fmt.Errorf("not a poslo %v, but a poslo %v", k, got)
-	case data[MagicSize-1] != Version && (data[MagicSize-1] != EvolvingVersion || k != Chunk && k != Proof):
+	case data[MagicSize-1] < Version || data[MagicSize-1] > k.latest():
 		return fmt.Errorf("the %v has format version %d: unless it is damaged, %w", k, data[MagicSize-1], ErrVersion)
 	}
 	return nil

@@ -29,6 +29,7 @@ type service interface {
 	fetch(ctx context.Context, name string) (body io.ReadCloser, version string, err error)
 	// put stores data under a checksum, if the live version is that one, or with "" if there is none.
 	put(ctx context.Context, name, version, class string, data *io.SectionReader) error
+	remove(ctx context.Context, name string) error
 	// sameContent compares two versions.
 	sameContent(a, b string) bool
 }
@@ -121,7 +122,7 @@ func (b *bucket) fail(ctx context.Context, verb, object string, err error) error
 	what := fmt.Sprintf("%s %s/%s", verb, b.url, text.Safe(object))
 	cause := text.Safe(fmt.Sprintf("%.600s", err.Error()))
 	switch code := status(err); {
-	case errors.Is(err, ErrChanged), errors.Is(err, ErrConflict):
+	case errors.Is(err, ErrChanged), errors.Is(err, ErrConflict), errors.Is(err, ErrCold):
 		return fmt.Errorf("%s: %w", what, err)
 	case ctx.Err() != nil && errors.Is(err, ctx.Err()):
 		return fmt.Errorf("%s: %w", what, ctx.Err())

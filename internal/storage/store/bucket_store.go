@@ -7,8 +7,6 @@ import (
 	"io"
 	"net/http"
 	"strings"
-
-	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 const pageSize = 1000
@@ -18,6 +16,7 @@ const pageSize = 1000
 type bucketStore struct {
 	*bucket
 	prefix string // empty, or ends in a slash
+	suffix string // of the names that it holds
 	class  string
 }
 
@@ -36,7 +35,7 @@ func (s *bucketStore) List(ctx context.Context) ([]Object, error) {
 			return nil, s.fail(ctx, "list", s.prefix, err)
 		}
 		for _, obj := range page {
-			if name, ok := strings.CutPrefix(obj.Name, s.prefix); ok && strings.HasSuffix(name, chunk.Suffix) {
+			if name, ok := strings.CutPrefix(obj.Name, s.prefix); ok && strings.HasSuffix(name, s.suffix) {
 				objects = append(objects, Object{name, obj.Size, obj.Version})
 			}
 		}
@@ -73,11 +72,22 @@ func (r objectReader) Read(p []byte) (int, error) {
 }
 
 func (s *bucketStore) Put(ctx context.Context, name string, data *io.SectionReader) error {
-	if err := checkName(name); err != nil {
+	if err := checkName(name, s.suffix); err != nil {
 		return err
 	}
 	if err := s.retry(ctx, false, func() error { return s.create(ctx, s.prefix+name, data) }); err != nil {
 		return s.fail(ctx, "upload", s.prefix+name, err)
+	}
+	return nil
+}
+
+func (s *bucketStore) Remove(ctx context.Context, name string) error {
+	if err := checkName(name, s.suffix); err != nil {
+		return err
+	}
+	err := s.retry(ctx, false, func() error { return s.remove(ctx, s.prefix+name) })
+	if err != nil && status(err) != http.StatusNotFound {
+		return s.fail(ctx, "delete", s.prefix+name, err)
 	}
 	return nil
 }

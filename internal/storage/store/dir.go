@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -18,8 +19,9 @@ import (
 )
 
 type dirStore struct {
-	fsys disk.FS
-	root string
+	fsys   disk.FS
+	root   string
+	suffix string // of the names that it holds
 
 	requests, bytesRead atomic.Int64
 
@@ -34,7 +36,12 @@ type dirStore struct {
 // the name of a chunk but is no file, such as a FIFO or a broken link, is listed
 // as an empty object, so that an audit reports it.
 func NewDir(fsys disk.FS, dir string) Store {
-	return &dirStore{fsys: fsys, root: dir, leftovers: map[string][]string{}}
+	return &dirStore{fsys: fsys, root: dir, suffix: chunk.Suffix, leftovers: map[string][]string{}}
+}
+
+// NewDirFolder is NewDir for a Folder.
+func NewDirFolder(fsys disk.FS, dir string) Folder {
+	return &dirStore{fsys: fsys, root: dir, suffix: FolderSuffix, leftovers: map[string][]string{}}
 }
 
 func (d *dirStore) Usage() Usage {
@@ -66,12 +73,16 @@ func (d *dirStore) walk(ctx context.Context, folder string, objects *[]Object) e
 	if err != nil {
 		return err
 	}
-	for _, entry := range entries {
+	*objects = slices.Grow(*objects, len(entries))
+	for _, name := range entries {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		if folder != "" {
+			name = folder + "/" + name
+		}
 		// What vanishes under the walk is not listed.
-		if err := d.visit(ctx, path.Join(folder, entry), objects); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := d.visit(ctx, name, objects); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
@@ -85,7 +96,7 @@ func (d *dirStore) visit(ctx context.Context, name string, objects *[]Object) er
 		return err
 	case info.Mode.IsDir():
 		return d.walk(ctx, name, objects)
-	case !strings.HasSuffix(name, chunk.Suffix):
+	case !strings.HasSuffix(name, d.suffix):
 		return nil
 	}
 	obj, err := d.describe(name, info)

@@ -16,7 +16,7 @@ const tempSuffix = ".tmp"
 
 // Put writes a hidden temporary file and renames it without replacing.
 func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader) error {
-	if err := checkName(name); err != nil {
+	if err := checkName(name, d.suffix); err != nil {
 		return err
 	}
 	if !filepath.IsLocal(filepath.FromSlash(name)) {
@@ -39,7 +39,7 @@ func (d *dirStore) Put(ctx context.Context, name string, data *io.SectionReader)
 		return err
 	}
 	// A writer that still races for this name finds the object instead.
-	d.sweep(folder, tempPrefix)
+	d.sweep(folder, func(temp string) bool { return strings.HasPrefix(temp, tempPrefix) })
 	// This is due for a file that was there too: its writer may have died first.
 	return d.fsys.SyncDir(folder)
 }
@@ -103,10 +103,26 @@ func (d *dirStore) compare(ctx context.Context, path string, data *io.SectionRea
 	return nil
 }
 
-// sweep removes what a crashed Put of the same name left behind. The temporary
-// files of other names may belong to another replica, and stay. A folder is
-// listed once, so that the cost of a Put does not grow with the archive.
-func (d *dirStore) sweep(folder, tempPrefix string) {
+// Remove also clears away what crashed writers left of names that sort before this one.
+func (d *dirStore) Remove(_ context.Context, name string) error {
+	if err := checkName(name, d.suffix); err != nil {
+		return err
+	}
+	d.requests.Add(1)
+	target := d.path(name)
+	d.sweep(filepath.Dir(target), func(temp string) bool {
+		return temp < "."+filepath.Base(target) && strings.Contains(temp, d.suffix+".")
+	})
+	if err := d.fsys.Remove(target); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// sweep removes the temporary files that a crashed Put left behind. Others may belong to
+// another replica, and stay. A folder is listed once, so that the cost of a Put does not
+// grow with the archive.
+func (d *dirStore) sweep(folder string, isLeft func(temp string) bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	temps, listed := d.leftovers[folder]
@@ -116,12 +132,12 @@ func (d *dirStore) sweep(folder, tempPrefix string) {
 			return
 		}
 		for _, name := range names {
-			if strings.HasSuffix(name, tempSuffix) {
+			if strings.HasPrefix(name, ".") && strings.HasSuffix(name, tempSuffix) {
 				temps = append(temps, name)
 			}
 		}
 	}
 	d.leftovers[folder] = slices.DeleteFunc(temps, func(name string) bool {
-		return strings.HasPrefix(name, tempPrefix) && d.fsys.Remove(filepath.Join(folder, name)) == nil
+		return isLeft(name) && d.fsys.Remove(filepath.Join(folder, name)) == nil
 	})
 }

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxCellSize = 1 << 30
+	maxCellSize = 2_000_000_000
 	lockWait    = 30 * time.Second
 	lockPoll    = 5 * time.Millisecond
 )
@@ -25,7 +25,7 @@ type fileCell struct {
 	perm           fs.FileMode
 }
 
-// NewFileCell returns the cell in a file of at most 1 GiB. Its version is a
+// NewFileCell returns the cell in a file of at most 2 GB. Its version is a
 // hash of the content. Writers take turns by the lock file path + ".lock".
 func NewFileCell(fsys disk.FS, path string) Cell { return fileCell{fsys, path, path + ".lock", 0o600} }
 

@@ -17,7 +17,7 @@ import (
 	"strings"
 )
 
-// gcs speaks the four calls of Cloud Storage's JSON API that an archive needs. A
+// gcs speaks the few calls of Cloud Storage's JSON API that an archive needs. A
 // version is a generation. Google's own client links gRPC and OpenTelemetry, which
 // would slow the start of every command, and retries in ways that cannot be bounded.
 type gcs struct {
@@ -59,13 +59,14 @@ func (g *gcs) url(api, object string, query url.Values) string {
 	return g.endpoint + api + "/storage/v1/b/" + g.bucket + "/o" + object + "?" + query.Encode()
 }
 
-func (g *gcs) do(ctx context.Context, target string, header http.Header, body *sized) (*http.Response, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
+func (g *gcs) do(ctx context.Context, method, target string, header http.Header, body *sized) (*http.Response, error) {
+	req, err := http.NewRequestWithContext(ctx, method, target, nil)
 	if err != nil {
 		return nil, err
 	}
-	if req.Header = header; body != nil {
-		req.Method, req.Body, req.ContentLength = http.MethodPost, io.NopCloser(body), body.size
+	req.Header = header
+	if body != nil {
+		req.Body, req.ContentLength = io.NopCloser(body), body.size
 	}
 	if g.credentials != nil {
 		if err := g.credentials.authorize(ctx, header); err != nil {
@@ -92,7 +93,7 @@ type sized struct {
 const maxReply = 16 << 20
 
 func getJSON[T gcsObject | gcsPage](ctx context.Context, g *gcs, object string, query url.Values) (value T, err error) {
-	resp, err := g.do(ctx, g.url("", object, query), http.Header{}, nil)
+	resp, err := g.do(ctx, http.MethodGet, g.url("", object, query), http.Header{}, nil)
 	if err != nil {
 		return value, err
 	}
@@ -134,7 +135,7 @@ func (g *gcs) get(ctx context.Context, obj Object, offset, length int64) (io.Rea
 	}
 	// Asking by precondition and not by generation notices a replacement in a bucket that
 	// keeps old versions. Accepting gzip gets the stored bytes, whatever their Content-Encoding.
-	resp, err := g.do(ctx, g.url("", obj.Name, url.Values{"alt": {"media"}, "ifGenerationMatch": {obj.Version}}),
+	resp, err := g.do(ctx, http.MethodGet, g.url("", obj.Name, url.Values{"alt": {"media"}, "ifGenerationMatch": {obj.Version}}),
 		http.Header{"Range": {byteRange(offset, length)}, "Accept-Encoding": {"gzip"}}, nil)
 	if err != nil {
 		return nil, err
@@ -146,11 +147,19 @@ func (g *gcs) get(ctx context.Context, obj Object, offset, length int64) (io.Rea
 }
 
 func (g *gcs) fetch(ctx context.Context, name string) (io.ReadCloser, string, error) {
-	resp, err := g.do(ctx, g.url("", name, url.Values{"alt": {"media"}}), http.Header{"Accept-Encoding": {"gzip"}}, nil)
+	resp, err := g.do(ctx, http.MethodGet, g.url("", name, url.Values{"alt": {"media"}}), http.Header{"Accept-Encoding": {"gzip"}}, nil)
 	if err != nil {
 		return nil, "", err
 	}
 	return resp.Body, cmp.Or(resp.Header.Get("X-Goog-Generation"), "unknown"), nil
+}
+
+func (g *gcs) remove(ctx context.Context, name string) error {
+	resp, err := g.do(ctx, http.MethodDelete, g.url("", name, nil), http.Header{}, nil)
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
 }
 
 func (g *gcs) put(ctx context.Context, name, version, class string, data *io.SectionReader) error {
@@ -172,7 +181,7 @@ func (g *gcs) put(ctx context.Context, name, version, class string, data *io.Sec
 	body := io.MultiReader(bytes.NewReader(envelope.Bytes()[:before]), io.NewSectionReader(data, 0, data.Size()), bytes.NewReader(envelope.Bytes()[before:]))
 
 	query := url.Values{"uploadType": {"multipart"}, "name": {name}, "ifGenerationMatch": {cmp.Or(version, "0")}}
-	resp, err := g.do(ctx, g.url("/upload", "", query), http.Header{"Content-Type": {fmt.Sprint("multipart/related; boundary=", parts.Boundary())}},
+	resp, err := g.do(ctx, http.MethodPost, g.url("/upload", "", query), http.Header{"Content-Type": {fmt.Sprint("multipart/related; boundary=", parts.Boundary())}},
 		&sized{body, int64(envelope.Len()) + data.Size()})
 	if err != nil {
 		return err

@@ -51,11 +51,23 @@ func Open(_ context.Context, location, storageClass string) (Store, error) {
 		return nil, fmt.Errorf("%w: the storage class %q is none of %s",
 			ErrLocation, storageClass, strings.Join(classes, ", "))
 	}
-	if path = strings.Trim(path, "/"); path != "" {
-		path += "/"
-	}
-	return &bucketStore{bucket, path, class}, nil
+	return &bucketStore{bucket, prefixOf(path), chunk.Suffix, class}, nil
 }
+
+// OpenFolder is Open for a Folder.
+func OpenFolder(location string) (Folder, error) {
+	bucket, path, err := parseLocation(location)
+	if err != nil {
+		return nil, err
+	}
+	if bucket == nil {
+		return NewDirFolder(disk.OS, path), nil
+	}
+	return &bucketStore{bucket: bucket, prefix: prefixOf(path), suffix: FolderSuffix}, nil
+}
+
+// prefixOf returns what the names under a bucket's path begin with.
+func prefixOf(path string) string { return strings.TrimPrefix(strings.Trim(path, "/")+"/", "/") }
 
 // OpenCell returns the cell in a file or in a bucket. Like Open, it
 // fails only with ErrLocation.
@@ -114,9 +126,9 @@ func validName(name string) bool { return fs.ValidPath(name) && name != "." }
 
 // checkName admits the names that Put takes: they stay inside the archive, and
 // List returns them.
-func checkName(name string) error {
-	if !validName(name) || !strings.HasSuffix(name, chunk.Suffix) {
-		return fmt.Errorf("%q is no object name: it must be a relative path that ends in %s", name, chunk.Suffix)
+func checkName(name, suffix string) error {
+	if !validName(name) || !strings.HasSuffix(name, suffix) {
+		return fmt.Errorf("%q is no object name: it must be a relative path that ends in %s", name, suffix)
 	}
 	return nil
 }

@@ -4,7 +4,40 @@ import (
 	"bytes"
 	"context"
 	"io"
+
+	"github.com/poslo-log/poslo/internal/format/wire"
 )
+
+// maxSkipped is how many bytes cost about as much as a request.
+const maxSkipped = 32 << 10
+
+// ReadExtents returns ranges of an object, which are in order. It reads those that lie close
+// together with one request.
+func ReadExtents(ctx context.Context, s Store, obj Object, extents ...wire.Extent) (parts [][]byte, err error) {
+	for len(extents) > 0 {
+		n := 1
+		for n < len(extents) && follows(extents[n], extents[n-1]) {
+			n++
+		}
+		start, end := extents[0].Offset, extents[n-1].End()
+		if err := checkRange(obj, start, end-start); err != nil {
+			return nil, err
+		}
+		data := make([]byte, end-start)
+		if _, err := ReaderAt(ctx, s, obj).ReadAt(data, start); err != nil {
+			return nil, err
+		}
+		for _, e := range extents[:n] {
+			parts = append(parts, data[e.Offset-start:e.End()-start:e.End()-start])
+		}
+		extents = extents[n:]
+	}
+	return parts, nil
+}
+
+func follows(next, e wire.Extent) bool {
+	return e.End() <= next.Offset && next.Offset <= e.End()+maxSkipped
+}
 
 // ReaderAt reads one version of an object, with a request for each read.
 func ReaderAt(ctx context.Context, s Store, obj Object) io.ReaderAt { return rangeReader{ctx, s, obj} }

@@ -72,7 +72,7 @@ func s3Error(err error) error {
 	e := &replyError{reply.HTTPStatusCode(), refusal.ErrorCode() + ": " + refusal.ErrorMessage()}
 	switch region := reply.Response.Header.Get("X-Amz-Bucket-Region"); {
 	case refusal.ErrorCode() == "InvalidObjectState":
-		return errors.New("it is in a Glacier class or tier, and must be restored before it can be read")
+		return ErrCold
 	case refusal.ErrorCode() == "RequestTimeout":
 		e.code = http.StatusRequestTimeout
 	case region != "" && (e.code == http.StatusMovedPermanently || e.code == http.StatusBadRequest):
@@ -157,6 +157,15 @@ func (a *amazon) fetch(ctx context.Context, name string) (io.ReadCloser, string,
 		return nil, "", s3Error(err)
 	}
 	return out.Body, s3Version(out.ETag, out.LastModified), nil
+}
+
+func (a *amazon) remove(ctx context.Context, name string) error {
+	client, err := a.connect(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: a.bucket, Key: &name})
+	return s3Error(err)
 }
 
 func (a *amazon) put(ctx context.Context, name, version, class string, data *io.SectionReader) error {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"strings"
 
 	"github.com/poslo-log/poslo/internal/storage/disk"
 )
@@ -37,7 +36,7 @@ func OpenShelf(location string) (Shelf, error) {
 	} else if bucket == nil {
 		return NewDirShelf(disk.OS, path), nil
 	}
-	return bucketShelf{bucket, strings.TrimPrefix(strings.Trim(path, "/")+"/", "/")}, nil
+	return bucketShelf{bucket, prefixOf(path)}, nil
 }
 
 type bucketShelf struct {

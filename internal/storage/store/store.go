@@ -1,4 +1,4 @@
-// Package store keeps an archive's objects, and the auditor's state, in a
+// Package store keeps an archive's objects, its catalog, and the auditor's state, in a
 // directory, or a bucket of Cloud Storage or S3.
 package store
 
@@ -14,6 +14,8 @@ var (
 	ErrChanged = errors.New("the object changed or is gone")
 	// ErrConflict means that an object of that name holds other bytes.
 	ErrConflict = errors.New("an object of that name holds other bytes")
+	// ErrCold means that an object is there, and cannot be read as it is stored.
+	ErrCold = errors.New("it is in a Glacier class or tier, and must be restored before it can be read")
 )
 
 // Parallel is how many requests to keep under way, so that a bucket's latency hardly counts.
@@ -48,6 +50,16 @@ type Store interface {
 	Put(ctx context.Context, name string, data *io.SectionReader) error
 	Usage() Usage
 	Close() error
+}
+
+// FolderSuffix ends the name of each file of a Folder.
+const FolderSuffix = ".catalog"
+
+// Folder is a Store of files that end in FolderSuffix, and can be removed.
+type Folder interface {
+	Store
+	// Remove succeeds too if the file is gone.
+	Remove(ctx context.Context, name string) error
 }
 
 // Cell is one small file or object that several writers may update.

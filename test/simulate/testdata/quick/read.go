@@ -14,6 +14,7 @@ import (
 type recordsKey struct {
 	version, efforts string
 	mode             uint8
+	words            bool
 }
 
 var (
@@ -44,13 +45,13 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 	for _, effort := range s.Umbrellas {
 		efforts = append(efforts, byte(effort))
 	}
-	first := checked.Get(recordsKey{c.Stored.Version, string(efforts), uint8(s.Mode)}, func() facts.Object {
+	first := checked.Get(recordsKey{c.Stored.Version, string(efforts), uint8(s.Mode), s.Words}, func() facts.Object {
 		if err := r.slowRecords(ctx, c, s); err != nil {
 			panic(err)
 		}
 		return c.Object
 	})
-	c.Checks, c.Counted = first.Checks, first.Counted
+	c.Checks, c.Counted, c.Passages = first.Checks, first.Counted, first.Passages
 	c.Checks.Faults = slices.Clip(c.Checks.Faults)
 	return nil
 }

@@ -1,0 +1,168 @@
+package judge
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/format/chunk"
+)
+
+// Most chunks of an old archive have no part in a verdict, but to be there. A case may leave
+// those out of its survey and its memory, and name them in elisions. Its verdict is the same.
+
+// Elision is the chunks First to End-1 of a chain. They are there, verified and linked, and pass a Sieve.
+type Elision struct {
+	Chain string
+	facts.Range
+}
+
+// Elisions are in order.
+type Elisions []Elision
+
+func (e Elision) compare(other Elision) int {
+	return cmp.Or(cmp.Compare(e.Chain, other.Chain), cmp.Compare(e.First, other.First))
+}
+
+// With adds a chunk that comes after all others.
+func (all Elisions) With(p facts.Place) Elisions {
+	last := len(all) - 1
+	if last >= 0 && all[last].Chain == p.Chain && all[last].End == p.Number {
+		all[last].End++
+		return all
+	}
+	return append(all, Elision{p.Chain, facts.Range{First: p.Number, End: p.Number + 1}})
+}
+
+// JoinElisions returns all as one list.
+func JoinElisions(lists ...Elisions) Elisions {
+	all := slices.Concat(lists...)
+	slices.SortFunc(all, Elision.compare)
+	return all
+}
+
+func (all Elisions) has(chain string, number uint64) bool {
+	at, begins := slices.BinarySearchFunc(all, Elision{chain, facts.Range{First: number}}, Elision.compare)
+	return begins || at > 0 && all[at-1].Chain == chain && number < all[at-1].End
+}
+
+// Count returns how many chunks they are.
+func (all Elisions) Count() (n int) {
+	for _, e := range all {
+		n += int(e.End - e.First)
+	}
+	return n
+}
+
+// Slots has by chain id the number of each object that is in one, in order.
+type Slots map[string][]uint64
+
+// SlotsOf returns those of some surveys' objects.
+func SlotsOf(surveys ...*Survey) Slots {
+	slots := Slots{}
+	for _, s := range surveys {
+		for i := range s.Objects {
+			o := &s.Objects[i]
+			if o.inChain() {
+				slots[o.Place.Chain] = append(slots[o.Place.Chain], o.Place.Number)
+			}
+		}
+	}
+	for _, numbers := range slots {
+		slices.Sort(numbers)
+	}
+	return slots
+}
+
+// between returns the numbers from first to last.
+func (s Slots) between(chain string, first, last uint64) []uint64 {
+	from, _ := slices.BinarySearch(s[chain], first)
+	to, _ := slices.BinarySearch(s[chain], last+1)
+	return s[chain][from:to]
+}
+
+// Enclose reports whether each elision has one object on either side, and none within.
+func (s Slots) Enclose(all Elisions) bool {
+	return !slices.ContainsFunc(all, func(e Elision) bool {
+		return !slices.Equal(s.between(e.Chain, e.First-1, e.End), []uint64{e.First - 1, e.End})
+	})
+}
+
+// Inner returns the objects of one survey that have no finding, and are linked to the only
+// chunks on either side, which that survey has too. They are in the order of elisions.
+func (s Slots) Inner(survey *Survey) (inner []*Object) {
+	for _, c := range chainsOf(survey.Objects) {
+		for i := 1; i+1 < len(c.chunks); i++ {
+			before, o, after := c.chunks[i-1], c.chunks[i], c.chunks[i+1]
+			n := o.Place.Number
+			alone := slices.Equal(s.between(c.id, n-1, n+1), []uint64{n - 1, n, n + 1})
+			flawless := o.verified() && len(o.Unsigned)+o.Entries == 0
+			if alone && flawless && o.follows(before) && after.follows(o) && o.Place.Closed <= after.Place.Closed {
+				inner = append(inner, o)
+			}
+		}
+	}
+	slices.SortFunc(inner, func(a, b *Object) int {
+		return cmp.Or(cmp.Compare(a.Place.Chain, b.Place.Chain), cmp.Compare(a.Place.Number, b.Place.Number))
+	})
+	return inner
+}
+
+// Sieve tells which inner chunks may be elided.
+type Sieve struct {
+	memory   *Memory
+	calendar date.Calendar
+	clock    date.Clock
+	// mentioned has the objects that a stream's evidence names, and crowded the slots with several entries.
+	mentioned map[string]bool
+	crowded   map[chunk.Slot]bool
+}
+
+// NewSieve is given all surveys that a case is to be the sum of.
+func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, calendar date.Calendar, clock date.Clock) *Sieve {
+	s := &Sieve{memory: m, calendar: calendar, clock: clock, mentioned: map[string]bool{}}
+	for _, survey := range surveys {
+		for _, stream := range survey.Streams {
+			for _, span := range slices.Concat(stream.Spans, stream.Failed, []Span{stream.Revoked.Span}) {
+				s.mentioned[span.FirstObject], s.mentioned[span.LastObject] = true, true
+			}
+		}
+	}
+	for _, list := range overlaps {
+		for _, o := range list {
+			for _, name := range o.Objects {
+				s.mentioned[name] = true
+			}
+		}
+	}
+	for _, stream := range m.Streams {
+		for _, tip := range stream.Tips {
+			s.mentioned[tip.Object] = true
+		}
+	}
+	for _, head := range m.Heads {
+		s.mentioned[head.Object] = true
+	}
+	for name := range m.Damage {
+		s.mentioned[name] = true
+	}
+	if calendar.Log != nil {
+		s.crowded = calendar.Log.Crowded()
+	}
+	return s
+}
+
+// Passes reports whether nothing turns on a chunk: no stream's evidence, no expiry, and no entry of the log.
+func (s *Sieve) Passes(id facts.Hash, c *SeenChunk) bool {
+	mayExpire := s.clock.Expired(min(c.Retained, c.Closed)) || c.Number < s.memory.Expired[c.Chain]
+	if !c.Verified || mayExpire || s.mentioned[c.Object] || c.Closed > s.clock.Now.UnixNano() {
+		return false
+	}
+	if s.calendar.Log == nil {
+		return true
+	}
+	entry, logged := s.calendar.Log.Only(id)
+	before := chunk.Slot{Chain: entry.Chain, Number: entry.Number - 1}
+	return logged && agrees(entry, c.Place) && !s.crowded[entry.Slot] && !s.crowded[before] && s.calendar.Logged(id, c.Closed).At == c.Closed
+}

@@ -1,0 +1,109 @@
+package words
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/bits-and-blooms/bloom/v3"
+
+	"github.com/poslo-log/poslo/internal/format/event"
+)
+
+const (
+	// Shards is how many parts a filter has. To look a word up takes one of them.
+	Shards = 16
+
+	// With these, about one look-up in five thousand finds a word that is not there.
+	bitsPerKey = 20
+	hashes     = 10
+)
+
+// Shard returns the part of a filter that has the key.
+func (k Key) Shard() int { return int(k * 0x9e3779b97f4a7c15 >> 60) }
+
+func (k Key) bytes() (b [8]byte) {
+	binary.LittleEndian.PutUint64(b[:], uint64(k))
+	return b
+}
+
+// Set collects the words of records. Its zero value is empty.
+type Set struct {
+	keys   []Key
+	unique int // so many of the first keys are sorted, and differ
+	texts  event.Texts
+}
+
+// Add adds all words of a record.
+func (s *Set) Add(record []byte) {
+	s.texts.Each(record, func(text []byte) { s.keys = appendKeys(s.keys, text) })
+	if len(s.keys) > 2*s.unique+4096 {
+		s.compact()
+	}
+}
+
+// Take adds the words of another set.
+func (s *Set) Take(other *Set) { s.keys = append(s.keys, other.keys...) }
+
+// Len returns how many words there are.
+func (s *Set) Len() int {
+	s.compact()
+	return s.unique
+}
+
+// compact drops each key that came before.
+func (s *Set) compact() {
+	if s.unique == len(s.keys) {
+		return
+	}
+	slices.Sort(s.keys)
+	s.keys = slices.Compact(s.keys)
+	s.unique = len(s.keys)
+}
+
+// Filter is a Bloom filter for each shard, in little-endian words of 64 bits.
+type Filter [Shards][]byte
+
+// Filter returns that of the set.
+func (s *Set) Filter() (f Filter) {
+	s.compact()
+	var counts [Shards]int
+	for _, key := range s.keys {
+		counts[key.Shard()]++
+	}
+	var shards [Shards]*bloom.BloomFilter
+	for i, count := range counts {
+		shards[i] = bloom.From(make([]uint64, (count*bitsPerKey+63)/64), hashes)
+	}
+	for _, key := range s.keys {
+		encoded := key.bytes()
+		shards[key.Shard()].Add(encoded[:])
+	}
+	for i, shard := range shards {
+		f[i] = make([]byte, 0, shard.Cap()/8)
+		for _, word := range shard.BitSet().Words() {
+			f[i] = binary.LittleEndian.AppendUint64(f[i], word)
+		}
+	}
+	return f
+}
+
+// Probe looks one word up in many filters. It is not safe for concurrent use.
+type Probe struct {
+	locations []uint64
+	bits      []uint64
+}
+
+// Probe returns that of the key.
+func (k Key) Probe() *Probe {
+	encoded := k.bytes()
+	return &Probe{locations: bloom.Locations(encoded[:], hashes)}
+}
+
+// Lacks reports whether the word's shard of a filter shows that it is not there.
+func (p *Probe) Lacks(shard []byte) bool {
+	p.bits = p.bits[:0]
+	for ; len(shard) >= 8; shard = shard[8:] {
+		p.bits = append(p.bits, binary.LittleEndian.Uint64(shard))
+	}
+	return len(p.bits) == 0 || !bloom.From(p.bits, hashes).TestLocations(p.locations)
+}
