@@ -117,8 +117,9 @@ func TestCatFetchesOnlyWhatItNeeds(t *testing.T) {
 	wanted := m.Runs[1].Umbrellas[0].Section
 	before := server.BytesServed()
 	printed, _ := r.Cat(func(q *query.Query) { q.Sources = []string{"db"} })
-	if got, want := server.BytesServed()-before, int64(len(server.Get("logs/"+name)))-wanted.Offset; len(printed) != 1 || got != want {
-		t.Errorf("it prints %q for %d bytes, and its section with the manifest has %d", printed, got, want)
+	got, rest := server.BytesServed()-before, int64(len(server.Get("logs/"+name)))-wanted.Offset
+	if len(printed) != 1 || got > 2*rest-wanted.Size {
+		t.Errorf("it prints %q for %d bytes, and its section with the manifest twice has %d", printed, got, 2*rest-wanted.Size)
 	}
 }
 

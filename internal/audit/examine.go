@@ -78,11 +78,18 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	log, logErr := readLog(ctx, o, memory.Log, wholeLog) // before the listing too
 	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || log != nil && log.Size > 0
 	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
+	streams := chooseStreams(o.Scope, memory, x.catalog)
+	x.catalog.Ask(catalog.Question{Streams: streams.whole, Words: o.Words})
+	var preparing sync.WaitGroup
+	if o.Narrow() || x.collector != nil {
+		preparing.Go(func() { x.catalog.Prepare(ctx) })
+	}
 	objects, err := list()
+	preparing.Wait()
 	if err != nil {
 		return nil, err
 	}
-	l, in := newListing(objects, x.saved), x.inspector(objects, log)
+	l, in := newListing(objects, x.saved), x.inspector(objects, log, streams)
 	kept := keptGroups(in, o, l)
 	s := newScan(in, l, o.Clock, o.Progress, o.State != nil && !o.Narrow())
 	s.add(ctx, l.visible(), kept)
@@ -118,19 +125,18 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	return e, nil
 }
 
-func (x examiner) inspector(objects []store.Object, log *facts.Log) inspector {
+func (x examiner) inspector(objects []store.Object, log *facts.Log, streams streamChoice) inspector {
 	memory := x.saved.Memory
 	in := inspector{
 		reader: read.New(x.Archive, x.Engine, totalSize(objects)), catalog: x.catalog, sightings: memory.Chunks,
 		calendar: date.Calendar{Now: x.Now, Log: log, Slack: x.MaxAnchorAge, LastAudit: memory.Last, Reached: memory.Reached()},
 		keys:     judge.Keys{Trust: x.Trust, Credentials: memory.Credentials(x.Trust), Now: x.Now},
-		mode:     x.Mode, shard: x.Shard, scope: x.Scope, streams: chooseStreams(x.Scope, memory, x.catalog), collector: x.collector,
+		mode:     x.Mode, shard: x.Shard, scope: x.Scope, streams: streams, collector: x.collector,
 		harvests: x.catalog != nil && x.collector == nil && x.Mode == core.ModeAll && !x.Narrow(),
 	}
 	if x.NewOnly {
 		in.earlier = x.saved.Checks
 	}
-	x.catalog.Ask(catalog.Question{Streams: in.streams.whole, Words: x.Words})
 	return in
 }
 

@@ -32,14 +32,21 @@ func (g *groups) last(objects int) *state.Group {
 	if !fits {
 		g.list = append(g.list, state.Group{Survey: new(judge.Survey)})
 	}
+	if !fits && !g.several {
+		g.list[0].Survey.Objects = make([]judge.Object, 0, g.total)
+	}
 	g.added += objects
 	g.summed = nil
 	return &g.list[len(g.list)-1]
 }
 
-func (g *groups) addObject(in *judge.Inspection, inputs uint64) {
+func (g *groups) addObject(in *judge.Inspection, r *reading) {
 	last := g.last(1)
 	last.Survey.Add(in)
+	inputs := uint64(0)
+	if g.several { // or it is never saved
+		inputs = r.inputs(in.Arrival)
+	}
 	last.Inputs = append(last.Inputs, inputs)
 }
 

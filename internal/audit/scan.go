@@ -48,7 +48,7 @@ type scan struct {
 func newScan(in inspector, l *listing, clock date.Clock, progress *Progress, saved bool) *scan {
 	return &scan{
 		inspector: in, listing: l, clock: clock, progress: cmp.Or(progress, new(Progress)),
-		readings: map[string]*reading{}, groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams, in.catalog),
+		readings: make(map[string]*reading, min(len(l.objects), 1<<15)), groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams, in.catalog),
 		skipped: skippedUmbrellas{}, changed: map[string]bool{}, unread: Unread{}, unverified: Unread{},
 	}
 }
@@ -96,8 +96,18 @@ func (s *scan) inspectAll(ctx context.Context, objects []store.Object) <-chan ch
 		window = store.Parallel
 	}
 	results := make(chan chan *result, window-2)
+	// The workers last, as it costs more to grow a new goroutine's stack than to look an object up in a catalog.
+	jobs := make(chan func(), window)
+	for range min(window, len(objects)) {
+		go func() {
+			for job := range jobs {
+				job()
+			}
+		}()
+	}
 	go func() {
 		defer close(results)
+		defer close(jobs)
 		for _, obj := range objects {
 			pending := make(chan *result, 1)
 			results <- pending
@@ -105,7 +115,7 @@ func (s *scan) inspectAll(ctx context.Context, objects []store.Object) <-chan ch
 				pending <- &result{object: obj, err: ctx.Err()}
 				return
 			}
-			go func() { pending <- s.inspect(ctx, obj) }()
+			jobs <- func() { pending <- s.inspect(ctx, obj) }
 		}
 	}()
 	return results
@@ -148,7 +158,7 @@ func (s *scan) take(ctx context.Context, r *result) {
 		in.catalog.Record(ctx, r.object, f.Object)
 	}
 	s.readings[r.object.Name] = f.reading
-	s.groups.addObject(&f.Inspection, f.reading.inputs(f.Inspection.Arrival))
+	s.groups.addObject(&f.Inspection, f.reading)
 	if in.collector != nil {
 		in.collector.Collect(f)
 	}

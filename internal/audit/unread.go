@@ -27,7 +27,7 @@ func (u Unread) Errors() (errs []error) {
 		}
 	}
 	if cold != nil {
-		errs = append(errs, fmt.Errorf("%s in a Glacier class or tier could not be read: restore %s",
+		errs = append(errs, fmt.Errorf("%s in a Glacier class or tier must be restored before reading: %s",
 			report.Count(len(cold), "chunk"), report.Names("object", cold)))
 	}
 	return errs

@@ -58,12 +58,11 @@ func quicker() (edits []edit) {
 				var digests quick.Memo[*Trust, string]
 				func (t *Trust) Digest() string { return digests.Get(t, t.digest) }
 				func (t *Trust) digest() string {`),
-		quicken("internal/format/chunk/manifest.go", "namePattern.FindStringSubmatch(name)", "matches.Get(name, func() []string { return namePattern.FindStringSubmatch(name) })",
-			"// SlotOf returns", "var matches quick.Memo[string, []string]\n//"),
 		{
 			{"internal/audit/state/format.go", "encoder.EncodeAll(plain.Bytes(), nil)", "encoder.EncodeAll(nil, plain.Bytes())[:plain.Len()]"},
 			{"internal/audit/state/format.go", "decoder.DecodeAll(compressed, nil)", "decoder.DecodeAll(nil, compressed)"},
-			{"internal/audit/scan.go", "go func() { pending <- s.inspect(ctx, obj) }()", "pending <- s.inspect(ctx, obj)"},
+			{"internal/audit/scan.go", "jobs <- func() { pending <- s.inspect(ctx, obj) }", "pending <- s.inspect(ctx, obj)"},
+			{"internal/audit/scan.go", "range min(window, len(objects))", "range 0"},
 			added("internal/audit/read/quick.go", "testdata/quick/read.go"),
 			{"internal/audit/read/read.go", "func (r *Reader) Open(", "func (r *Reader) slowOpen("},
 			{"internal/audit/read/records.go", "func (r *Reader) Records(", "func (r *Reader) slowRecords("},

@@ -25,9 +25,9 @@ import (
 )
 
 // maxLoaded is how many bytes of the files that a scan has passed stay in memory.
-const maxLoaded = 32 << 20
+const maxLoaded = 8 << 20
 
-// Catalog is one as it was when it was opened. Its look-ups are safe for concurrent use. A nil Catalog has nothing.
+// Catalog is one as it was when it was opened. Find is safe for concurrent use, also with Passed. A nil Catalog has nothing.
 type Catalog struct {
 	folder store.Folder
 	// files are those that none replaces, by the first name that they cover. reach has the
@@ -164,6 +164,19 @@ func (c *Catalog) Ask(q Question) {
 	}
 }
 
+// Prepare reads the first files, ahead of the look-ups that a question is going to make.
+func (c *Catalog) Prepare(ctx context.Context) {
+	if c == nil {
+		return
+	}
+	size := int64(0)
+	for _, f := range c.files {
+		if size < maxLoaded && c.loadTable(ctx, f) && c.loadAnswer(ctx, f) {
+			size += f.size.Load()
+		}
+	}
+}
+
 // covering returns the files that may have an object of that name.
 func (c *Catalog) covering(name string) (files []*file) {
 	if c == nil {
@@ -228,7 +241,7 @@ func (c *Catalog) findIn(ctx context.Context, f *file, stamp facts.Stamp) (v con
 	return f.contents, int(at), true
 }
 
-// loadTable and loadAnswer are called with the file's lock, and report whether it can be used.
+// loadTable and loadAnswer need the file's lock while look-ups run. They report whether it can be used.
 func (c *Catalog) loadTable(ctx context.Context, f *file) bool {
 	if f.fault != nil || f.table != nil {
 		return f.fault == nil

@@ -58,16 +58,17 @@ func (t *table) head(row int) Head { return readHead(wire.NewReader(t.rows[row].
 
 // runs has those of some streams, as a list for each row.
 type runs struct {
-	first []int32 // by row: the place of one in all, from 1
-	all   []encodedRun
-	size  int
+	parts  [][]byte
+	series []*facts.Series
+	first  []int32 // by row: the place of one in all, from 1
+	all    []encodedRun
+	size   int
 }
 
-type encodedRun struct {
-	series  *facts.Series
-	encoded []byte
-	next    int32
-}
+// encodedRun has no pointer for the garbage collector to follow.
+type encodedRun struct{ series, part, start, end, next int32 }
+
+func (rs *runs) bytes(run *encodedRun) []byte { return rs.parts[run.part][run.start:run.end] }
 
 func (f *file) readRuns(ctx context.Context, wanted map[series.StreamID]bool, t *table) (*runs, error) {
 	var streams []streamIndex
@@ -81,33 +82,33 @@ func (f *file) readRuns(ctx context.Context, wanted map[series.StreamID]bool, t 
 	if err != nil {
 		return nil, err
 	}
-	rs := &runs{first: make([]int32, len(t.rows))}
-	for i, part := range parts {
-		if err := rs.add(part, streams[i]); err != nil {
+	rs := &runs{parts: parts, first: make([]int32, len(t.rows))}
+	for i := range parts {
+		if err := rs.add(i, streams[i]); err != nil {
 			return nil, damage{err}
 		}
 	}
 	return rs, nil
 }
 
-func (rs *runs) add(part []byte, stream streamIndex) error {
-	r := wire.NewReader(part)
-	var all []*facts.Series
+func (rs *runs) add(part int, stream streamIndex) error {
+	r, size, earlier := wire.NewReader(rs.parts[part]), len(rs.parts[part]), len(rs.series)
 	for n := r.Length(); n > 0 && r.OK(); n-- {
 		s := readSeries(r)
 		if s.Stream != stream.id || !slices.Contains(stream.sources, s.Source) {
 			r.Fail(errors.New("a series is not of the stream and the sources that the index gives"))
 		}
-		all = append(all, s)
+		rs.series = append(rs.series, s)
 	}
 	for r.Len() > 0 {
-		row, number, encoded := r.Below(len(rs.first)), r.Below(len(all)), r.Short()
+		row, number, encoded := r.Below(len(rs.first)), r.Below(len(rs.series)-earlier), r.Short()
+		end := size - r.Len()
 		if r.OK() {
-			rs.all = append(rs.all, encodedRun{all[number], encoded, rs.first[row]})
+			rs.all = append(rs.all, encodedRun{int32(earlier + number), int32(part), int32(end - len(encoded)), int32(end), rs.first[row]})
 			rs.first[row] = int32(len(rs.all))
 		}
 	}
-	rs.size += len(part)
+	rs.size += size
 	return r.Finish("stream")
 }
 
@@ -169,13 +170,13 @@ func (c contents) entry(at int) (*Entry, error) {
 	for next := c.runs.first[at]; next != 0; next = c.runs.all[next-1].next {
 		list = append(list, &c.runs.all[next-1])
 	}
-	slices.SortFunc(list, func(a, b *encodedRun) int { return firstUmbrella(a.encoded) - firstUmbrella(b.encoded) })
+	slices.SortFunc(list, func(a, b *encodedRun) int { return firstUmbrella(c.runs.bytes(a)) - firstUmbrella(c.runs.bytes(b)) })
 	e.Runs = make([]facts.Run, len(list))
 	umbrellas := make([]facts.Umbrella, 0, len(list))
 	for i, run := range list {
-		e.Runs[i].Series = *run.series
+		e.Runs[i].Series = *c.runs.series[run.series]
 		var err error
-		umbrellas, err = parseRun(&e.Runs[i], run.encoded, &e.Object, umbrellas)
+		umbrellas, err = parseRun(&e.Runs[i], c.runs.bytes(run), &e.Object, umbrellas)
 		if err != nil {
 			return nil, damage{err}
 		}

@@ -74,7 +74,7 @@ func Inspect(o *facts.Object, arrival date.Arrival, keys Keys) Inspection {
 	if author.Cause != nil && (o.Damage == "" || o.Newer) {
 		in.Unsigned = []UntrustedChunk{{Object: o.Name, Chunk: o.ID, Key: o.Distiller, Cause: author.Cause.Error(), Retired: author.Name != ""}}
 	}
-	in.Standings = make([]Standing, len(o.Runs))
+	in.Standings, in.Pieces = make([]Standing, len(o.Runs)), make([]Piece, 0, len(o.Runs))
 	for i := range o.Runs {
 		if o.Runs[i].Forged == "" {
 			in.Standings[i] = keys.Standing(o.Runs[i].Claim, author.KeysAt)

@@ -108,6 +108,10 @@ func byEpochs(a, b Span) int {
 
 // join adds a span to sorted ones, and merges it with those that it continues.
 func join(spans []Span, s Span) []Span {
+	if len(spans) == 1 && spans[0].precedes(s) { // as nearly always
+		spans[0] = spans[0].then(s)
+		return spans
+	}
 	earlier := slices.IndexFunc(spans, func(other Span) bool { return other.precedes(s) })
 	if earlier >= 0 {
 		s = spans[earlier].then(s)

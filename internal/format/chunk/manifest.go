@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -249,8 +248,6 @@ func AppendName(b []byte, slot Slot, closed int64, id core.Hash) []byte {
 	return append(hex.AppendEncode(append(b, '-'), id[:4]), Suffix...)
 }
 
-var namePattern = regexp.MustCompile(`Z-([0-9a-f]{16})-([0-9]{10,18})-[0-9a-f]{8}[^/]*\.poslo$`)
-
 // ClosedOf returns the closing time that a name with no folder claims, to the second.
 func ClosedOf(name string) (closed int64, ok bool) {
 	text, _, _ := strings.Cut(name, "-")
@@ -258,14 +255,30 @@ func ClosedOf(name string) (closed int64, ok bool) {
 	return at.UnixNano(), err == nil
 }
 
-// SlotOf returns the slot that a name claims.
+// SlotOf returns the slot that a name claims. Anything may stand before the time's Z, and after the hash.
 func SlotOf(name string) (slot Slot, ok bool) {
-	match := namePattern.FindStringSubmatch(name)
-	if match == nil {
-		return slot, false
+	rest, ok := strings.CutSuffix(name[strings.LastIndexByte(name, '/')+1:], Suffix)
+	for ok {
+		_, rest, ok = strings.Cut(rest, "Z-")
+		chain, after, _ := strings.Cut(rest, "-")
+		number, hash, _ := strings.Cut(after, "-")
+		isSlot := len(chain) == 2*len(slot.Chain) && hasDigits(chain, 'f') && 10 <= len(number) && len(number) <= 18 && hasDigits(number, '9')
+		if isSlot && len(hash) >= 8 && hasDigits(hash[:8], 'f') {
+			// That leaves these nothing to refuse.
+			_, _ = hex.Decode(slot.Chain[:], []byte(chain))
+			slot.Number, _ = strconv.ParseUint(number, 10, 64)
+			return slot, true
+		}
 	}
-	// The pattern leaves these nothing to refuse.
-	_, _ = hex.Decode(slot.Chain[:], []byte(match[1]))
-	slot.Number, _ = strconv.ParseUint(match[2], 10, 64)
-	return slot, true
+	return slot, false
+}
+
+// hasDigits reports whether a text has only decimal ones, or lower-case hexadecimal ones, up to the highest.
+func hasDigits(text string, highest byte) bool {
+	for _, c := range []byte(text) {
+		if c < '0' || c > highest || '9' < c && c < 'a' {
+			return false
+		}
+	}
+	return true
 }

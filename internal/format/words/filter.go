@@ -13,8 +13,8 @@ const (
 	// Shards is how many parts a filter has. To look a word up takes one of them.
 	Shards = 16
 
-	// With these, about one look-up in five thousand finds a word that is not there.
-	bitsPerKey = 20
+	// With these, about one look-up in two thousand finds a word that is not there.
+	bitsPerKey = 17
 	hashes     = 10
 )
 

@@ -1,7 +1,7 @@
 // Package words says which words some records hold, in a few bits for each.
 //
 // A word is letters and digits between other characters. The parts of an address are too
-// common to tell records apart, so two words with one dot or colon between them count as
+// common to tell records apart, so two words with one dot between them count as
 // a further word. Case is folded.
 package words
 
@@ -43,7 +43,7 @@ func fold(r rune) rune {
 
 // appendKeys appends those of a text's words, in order.
 func appendKeys(keys []Key, text []byte) []Key {
-	word, pair := emptyKey, emptyKey // the pair is the word before, its joint, and this one
+	word, pair := emptyKey, emptyKey // the pair is the word before, the dot, and this one
 	inWord, paired := false, false
 	for at := 0; at <= len(text); {
 		var r, folded rune
@@ -68,7 +68,7 @@ func appendKeys(keys []Key, text []byte) []Key {
 		if inWord && paired {
 			keys = append(keys, pair)
 		}
-		paired = inWord && (r == '.' || r == ':')
+		paired = inWord && r == '.'
 		word, pair, inWord = emptyKey, word.then(r), false
 	}
 	return keys

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"syscall"
 
 	"github.com/gofrs/flock"
@@ -107,8 +108,11 @@ func describe(path string, stat func(string) (fs.FileInfo, error)) (Info, error)
 		return Info{}, err
 	}
 	// The device number is left out: it differs from one mount to the next.
-	version := fmt.Sprintf("%x-%x-%x-%x", inode, info.Size(), info.ModTime().UnixNano(), changed)
-	return Info{Mode: info.Mode(), Size: info.Size(), Version: version}, nil
+	version := strconv.AppendUint(make([]byte, 0, 80), inode, 16)
+	for _, n := range [...]int64{info.Size(), info.ModTime().UnixNano(), changed} {
+		version = strconv.AppendInt(append(version, '-'), n, 16)
+	}
+	return Info{Mode: info.Mode(), Size: info.Size(), Version: string(version)}, nil
 }
 
 func (osFS) Rename(from, to string) error { return os.Rename(from, to) }

@@ -26,6 +26,9 @@ func identify(_ string, info fs.FileInfo) (inode uint64, changed int64, err erro
 // moment ago costs a wait.
 func awaitTick(changed int64) {
 	const longest = 20 * time.Millisecond
+	if time.Now().UnixNano()-changed > int64(time.Second) { // this clock takes no system call
+		return
+	}
 	for range longest / time.Millisecond {
 		var now unix.Timespec
 		if unix.ClockGettime(unix.CLOCK_REALTIME_COARSE, &now) != nil {
