@@ -27,6 +27,8 @@ type teller struct {
 	// outside has those that were said to lie outside the scope. A closer look can move one inside.
 	outside map[string]bool
 	forks   []view.Finding
+	// branched has the streams of which the answer has several branches.
+	branched []judge.StreamKey
 }
 
 func newTeller(q *Query) *teller {
@@ -74,6 +76,9 @@ func (t *teller) tell(v *view.View) {
 	for _, f := range v.Findings {
 		t.tellOne(f)
 	}
+	for _, stream := range t.branched {
+		t.tellForks(stream)
+	}
 	for _, f := range v.Outside {
 		expected := isMissingStart(f) && !t.judgesStart
 		known := f.Accepted != "" || t.told[f.ID] || t.outside[f.ID]
@@ -119,6 +124,9 @@ func isMissingStart(f view.Finding) bool {
 
 // tellForks is for a stream of which the answer has several branches.
 func (t *teller) tellForks(stream judge.StreamKey) {
+	if !slices.Contains(t.branched, stream) {
+		t.branched = append(t.branched, stream)
+	}
 	for _, f := range t.forks {
 		if f.Stream == stream.ID.String() && t.isNews(f) {
 			f.Message += " Each branch is shown in turn, and JSON numbers them."

@@ -86,7 +86,7 @@ func collect(ctx context.Context, q *Query, c *collector) (*audit.Examination, e
 func decisive(c *collector, streams []judge.JudgedStream) suspects {
 	doubtful := map[judge.StreamKey][]judge.Span{}
 	for _, s := range streams {
-		for _, span := range s.Counted {
+		for _, span := range slices.Concat(s.Counted, s.Refused) {
 			if span.Retired != 0 {
 				doubtful[s.Key] = append(doubtful[s.Key], span)
 			}

@@ -50,6 +50,24 @@ func (w *world) lacks(f report.Finding, there map[*epoch]bool, fits func(*epoch)
 	})
 }
 
+// endsInFuture reports whether a silence is of an epoch that was signed that long ago, and whose chunk claims a time to come.
+func (w *world) endsInFuture(f report.Finding) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool {
+		return o.name == f.Object && o.closed.After(w.now) && slices.ContainsFunc(o.epochs, func(e *epoch) bool { return w.now.Sub(e.clock) > maxSilence })
+	})
+}
+
+// wasLoggedTooLate reports whether a finding is on a chunk that has expired, and that a log which went back had to take again.
+func (w *world) wasLoggedTooLate(f report.Finding) bool {
+	expired := slices.ContainsFunc(w.gone, func(o *object) bool { return o.expired && o.name == f.Object })
+	return f.Kind == report.Rollback && expired && w.memory == stateless && w.logHarmed
+}
+
+// looksNew reports whether a chunk was put back whose chain no audit with a state had seen that far.
+func (w *world) looksNew(o *object) bool {
+	return o.putBack && o.pastChainsEnd && w.memory != stateless
+}
+
 func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch]bool) bool {
 	expired := slices.DeleteFunc(slices.Clone(w.gone), func(o *object) bool { return !o.expired })
 	ahead := slices.ContainsFunc(expired, func(o *object) bool {
@@ -62,9 +80,15 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
 	hasGap := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
+	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool {
+		return gap.Stream == f.Stream && strings.Contains(gap.Message, "then lost")
+	})
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
 	case isLoss && timeAhead.holds(ahead):
+	case f.Kind == report.Silent && timeAhead.holds(w.silence && w.endsInFuture(f)):
+	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
+	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), w.looksNew)):
 	case isLoss && clocklessBeforeWatch.holds(clockless):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
@@ -72,6 +96,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
 	case guessedBranch.holds(w.forks > 0 && f.Kind == report.Gap && strings.Contains(f.Message, "then lost")):
+	case guessedBranch.holds(w.forks > 0 && hasLostOutbox && w.lacks(f, there, w.holds)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late }))):
 	default:

@@ -63,7 +63,8 @@ func (w *world) putBack(a, b int) {
 	at := slices.IndexFunc(w.objects, func(other *object) bool { return other.name == o.name })
 	switch {
 	case at < 0:
-		w.put(&object{content: o.content, name: o.name, stored: stored, putBack: true})
+		slot := entryOf(o.content).Slot
+		w.put(&object{content: o.content, name: o.name, stored: stored, putBack: true, pastChainsEnd: slot.Number >= w.reached[slot.Chain]})
 	case w.objects[at].original == o.content:
 		w.overwrite(w.objects[at], o.content)
 		w.objects[at].stored = stored

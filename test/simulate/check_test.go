@@ -155,6 +155,12 @@ func (w *world) noteAudit() {
 		return
 	}
 	w.auditTimes = append(slices.Clip(w.auditTimes), w.now)
+	for _, o := range w.objects {
+		if !o.wrecked {
+			slot := entryOf(o.content).Slot
+			w.reached[slot.Chain] = max(w.reached[slot.Chain], slot.Number+1)
+		}
+	}
 	if w.firstAudit.IsZero() {
 		w.firstAudit = w.now
 	}

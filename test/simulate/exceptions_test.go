@@ -49,6 +49,8 @@ var (
 	// An alarm with no loss.
 	timeAhead            = newException("Time ahead")
 	clocklessBeforeWatch = newException("No clock before the first audit")
+	putBackUnseen        = newException("Put back unseen")
+	loggedTooLate        = newException("Logged too late")
 	unseenExpiry         = newException("Unseen expiry")
 	expiredBranch        = newException("Expired branch")
 	grownByExpiry        = newException("Grown by expiry")
@@ -66,8 +68,8 @@ func TestEachExceptionIsARowOfTheManual(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/security.md")), -1) {
 		rows = append(rows, string(match[1]))
 	}
-	// No history has the accept file of an earlier release, or a log younger than its archive.
-	unmet := []string{"Outdated id", "Logged too late"}
+	// No history has the accept file of an earlier release.
+	unmet := []string{"Outdated id"}
 	for _, row := range rows {
 		if !slices.Contains(unmet, row) && !slices.ContainsFunc(exceptions, func(e *exception) bool { return e.name == row }) {
 			t.Errorf("the oracle has no exception %q", row)

@@ -47,7 +47,7 @@ func howItIsReadDoesNotMatter(w *world, r *report.Report, random *rand.Rand) {
 			fail("only one way of reading finds " + words(f))
 		}
 	}
-	if len(differences) == 0 && r.Open() != other.Open() {
+	if len(differences) == 0 && r.Open() != other.Open() && !unreadDamage.holds(someShards && w.hasDamage()) {
 		fail("only one way of reading accepts a finding")
 	}
 }
@@ -114,7 +114,7 @@ func aScopeHidesNothing(w *world, r *report.Report, random *rand.Rand) {
 
 // placeOfGap works out a hole's interval from the truth, for a stream with one branch.
 func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool) {
-	if f.Kind != report.Gap || f.Epochs == nil || w.forks > 0 {
+	if f.Kind != report.Gap || f.Epochs == nil || w.forks > 0 || w.stolen[f.Stream] != nil {
 		return false, false
 	}
 	there := w.present()
@@ -198,6 +198,7 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	})
 	switch {
 	case removedOld && len(after.Expired()) > 0:
+	case acceptedCopy.holds(w.leavesSignedBytes(r, w.gone[goneBefore:])):
 	case expiredWithFinding.holds(removedOld || name != nil && w.old(name.stored)):
 	case lastingID.holds(w.restored && lostAgain):
 	case cutOffEnd.holds(w.memory == stateless && (!w.policy || name != nil)):
@@ -205,6 +206,13 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	default:
 		fail("a loss has cleared " + words(r.Findings[slices.IndexFunc(r.Findings, func(f report.Finding) bool { return f.Accepted == "" })]))
 	}
+}
+
+// leavesSignedBytes reports whether all open findings were on damaged objects that are gone, of which an intact copy is there.
+func (w *world) leavesSignedBytes(r *report.Report, gone []*object) bool {
+	return !slices.ContainsFunc(r.Findings, func(f report.Finding) bool {
+		return f.Accepted == "" && !slices.ContainsFunc(gone, func(o *object) bool { return o.name == f.Object && w.has(o.original) })
+	})
 }
 
 // lostName returns an object that is gone, and by whose name alone a chunk was missing, or nil.

@@ -24,10 +24,16 @@ const (
 // faults undo one rule each. The search must notice.
 var faults = map[string][]edit{
 	// The first law.
-	"new-only keeps a verdict made with no log": {{"internal/audit/groups.go", "r.object.Size, arrival.At,", "r.object.Size, 0,"}},
+	"new-only keeps a verdict made with no log": {{"internal/audit/state/state.go", "c.Stamp[:]...), arrived)", "c.Stamp[:]...), arrived*0)"}},
 	"new-only keeps a verdict of another trust": {{"internal/audit/groups.go", " || saved.Basis != basis(o)", ""}},
-	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(e.Survey.Objects, log)", "false"}},
+	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(s.groups.sum().Objects, log)", "false"}},
 	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, expired)", "batch"}},
+
+	"a fold hides a changed chunk":     {{"internal/audit/listing.go", " || read.Stamp(l.objects[at]) != r.Checked.Stamp", " || read.Version == 0"}},
+	"a fold hides a second chunk":      {{"internal/audit/listing.go", "if !slots.Enclose(fold.elisions) {", "if false && !slots.Enclose(fold.elisions) {"}},
+	"the catalog goes by names":        {{"internal/audit/read/read.go", "text = append(append(text, obj.Version...), ' ')", ""}},
+	"the catalog rules out too much":   {{"internal/audit/catalog/catalog.go", "passage < len(e.lacks) && e.lacks[passage]", "passage < len(e.lacks)"}},
+	"the catalog keeps damaged chunks": {{"internal/audit/catalog/write.go", " && !o.Damaged()", ""}},
 
 	// The second.
 	"a scope believes a hole's signed time": {{viewed + "scope.go", "until(arrived, h.After.From)", "until(h.After.Previous)"}},
@@ -42,12 +48,12 @@ var faults = map[string][]edit{
 	// The third.
 	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
 	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
-	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after ", gap.Before.Last, " before "`, `"lost before "`}},
+	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after ", link, " before "`, `"lost before "`}},
 	"a smaller log is adopted in silence": {{judged + "witnessed.go", "out.report(AbandonedLog{tree})", ""}},
 	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = chain.misnamed.higher(claim.NameClaim)", ""}},
 	"a name covers all chunks up to it": {
 		{judged + "chains.go", "First: claimed, End", "First: last.Number + 1, End"},
-		{judged + "chains.go", "path.Base(l.Object) == c.misnamed.Name", "l.Number <= claimed"},
+		{judged + "chains.go", "l.Number == claimed && path.Base(l.Object) == c.misnamed.Name", "l.Number <= claimed"},
 	},
 	"the anchor goes by names": {
 		{"internal/anchor/inventory.go", `shortHash(obj.Name + "\x00" + obj.Version)`, `shortHash(obj.Name[:min(len(obj.Name), 44)])`},
@@ -58,7 +64,7 @@ var faults = map[string][]edit{
 	"cat has no policy":           {{"internal/query/query.go", "o := q.Options", "o := q.Options\no.Policy = nil"}},
 	"cat passes over a hole":      {{"internal/query/damage.go", "return fact.AtStart()\n\tcase judge.RevokedGap", "return true\n\tcase judge.RevokedGap"}},
 	"cat joins two branches":      {{"internal/query/damage.go", "f.Stream == stream.ID.String() &&", "false &&"}},
-	"cat believes a voucher":      {{"internal/query/plan.go", "if len(c.suspects) > 0 {", "if false {"}},
+	"cat believes a voucher":      {{"internal/query/plan.go", " || len(c.suspects) > 0 {", " {"}},
 	"all that is read is counted": {{judged + "inspect.go", "u.Records - covered(0, u.Records, unasked)", "u.Records"}},
 
 	// The fifth.
@@ -83,7 +89,7 @@ var faults = map[string][]edit{
 	"a stream belongs to its issuer":   {{judged + "survey.go", "Evolving: true}", "Evolving: true, Owner: standing.Line.Name}"}},
 	"a root needs each credential":     {{judged + "keys.go", "if own.Cause == nil ||", "if true ||"}},
 	"a run takes its first credential": {{"internal/distill/index.go", "sameCredential(r.cert, cert) && ", ""}},
-	"a proof has any credential":       {{"internal/query/plan.go", "if wanted == own || !found {", "if true || wanted == own || !found {"}},
+	"a proof has any credential":       {{"internal/query/plan.go", "if wanted == own {", "if true {"}},
 	"a name that is used again is silent": {
 		{judged + "sources.go", "\t\t\t\tenrolments = append(", "if !end.Closing && !end.Revoked { out.report(Silence{Stream: earlier.name, End: end}) }\nenrolments = append("},
 	},
@@ -112,7 +118,7 @@ var faults = map[string][]edit{
 	"no successor vouches":             {{judged + "tree.go", "return s.Retired == 0 && (", "return false && ("}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},
 	"an unread chunk is evidence": {
-		{judged + "evidence.go", "if !c.Verified {", "if false {"},
+		{judged + "evidence.go", "if !seen.Verified {", "if false {"},
 		{judged + "memory.go", "if c.Verified {", "if true {"},
 		{"internal/audit/date/date.go", "max(a.At, claim.Signed, c.LastAudit)", "a.At"},
 	},

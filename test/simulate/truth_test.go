@@ -88,6 +88,7 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 		case !e.seen && !logged || w.old(e.at):
 		case !e.seen && youngCut.holds(!shown):
 		case backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
+		case backdatedUnwatched.holds(w.lied && w.logHarmed && !e.seen && w.claimedToBeOld(e)):
 		default:
 			fail("an audit or the witnesses saw " + e.String() + ", and it is gone")
 		}
@@ -99,6 +100,11 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 			w.wantExcuse(r, e, next)
 		}
 	}
+}
+
+// claimedToBeOld reports whether a chunk that is gone had an epoch, and an expired closing time.
+func (w *world) claimedToBeOld(e *epoch) bool {
+	return slices.ContainsFunc(w.gone, func(o *object) bool { return w.old(o.closed) && slices.Contains(o.epochs, e) })
 }
 
 // isInDamage reports whether an object that is there held an epoch before it was damaged.
@@ -135,7 +141,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 			reasons[x.Reason] = true
 		}
 		// What gives it away does not count either.
-		if x.Kind == report.UntrustedKey && !e.enrolled && next != nil && (open || x.Epochs.Last >= next.number) && afterRetirement.holds(w.lied || w.old(e.at)) {
+		if x.Kind == report.UntrustedKey && !e.enrolled && next != nil && (open || x.Epochs.Last >= next.number) && afterRetirement.holds(w.lied || w.old(e.at) || w.cameAfterRetirement(next)) {
 			return
 		}
 	}
@@ -144,6 +150,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 		fail(e.String() + " is missing, and the report does not say so")
 	case (reasons[report.Retention] || reasons[report.Accepted]) && w.old(e.at):
 	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
+	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextCameLately(e)):
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
@@ -172,6 +179,14 @@ func (w *world) firstSignAfter(e *epoch) time.Time {
 		}
 	}
 	return oldest
+}
+
+// nextCameLately reports whether the hole with an epoch ends at one that was first archived within the settling time.
+func (w *world) nextCameLately(e *epoch) bool {
+	there := w.present()
+	return w.anyEpoch(e.stream, func(next *epoch) bool {
+		return there[next] && next.follows(e) && !there[next.parent] && w.now.Sub(next.archived) <= settle
+	})
 }
 
 func (w *world) noForkMissed(r *report.Report, there map[*epoch]bool) {

@@ -98,6 +98,8 @@ type object struct {
 	stored  time.Time
 	expired bool // the lifecycle rule has removed it
 	putBack bool
+	// pastChainsEnd is set if no audit with a state had seen its chain that far when it was put back.
+	pastChainsEnd bool
 }
 
 // created is from when the lifecycle rule counts.
@@ -152,7 +154,8 @@ type world struct {
 	forks, forksSeen int  // how many there are, and how many were accepted
 	acceptedLosses   int  // of those that are gone
 	firstAudit       time.Time
-	auditTimes       []time.Time // of those with a state
+	auditTimes       []time.Time              // of those with a state
+	reached          map[chunk.ChainID]uint64 // the number after the highest that those saw
 	audits           int
 	isFork           bool // it ends with its next audit
 	show             func(string)
@@ -163,6 +166,7 @@ func newWorld(s setup) *world {
 	w := &world{
 		setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), archive: newFiles(), state: newFiles(), catalogFiles: newFiles(),
 		accepted: map[string]string{}, stolen: map[string]*epoch{}, revoked: map[string]uint64{}, named: map[string]string{},
+		reached: map[chunk.ChainID]uint64{},
 	}
 	key := get(identity.Generate(identity.Device, "edge"))
 	w.distiller = get(identity.Generate(identity.Distiller, "aggregator"))
@@ -185,7 +189,7 @@ func (w *world) fork() *world {
 	f := *w
 	f.isFork = true
 	f.archive, f.state, f.accepted = w.archive.clone(), w.state.clone(), maps.Clone(w.accepted)
-	f.catalogFiles = w.catalogFiles.clone()
+	f.catalogFiles, f.reached = w.catalogFiles.clone(), maps.Clone(w.reached)
 	f.objects, f.gone = nil, slices.Clip(w.gone)
 	for _, o := range w.objects {
 		f.objects = append(f.objects, new(*o))

@@ -61,6 +61,8 @@ type Batch struct {
 	Covered int64  `json:"covered"`
 	Size    int    `json:"size"` // of Chunks
 	Chunks  []byte `json:"-"`
+	// Dropped is set if an earlier audit has read these, and found them expired and gone.
+	Dropped bool `json:"-"`
 }
 
 // All yields the batch's entries.

@@ -141,7 +141,9 @@ func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
 	hole.Whole = facts.Range{First: last.Number + 1, End: hole.End}
 	hole.Object, hole.Name, hole.ByName = c.misnamed.Name, c.misnamed.Name, true
-	maps.DeleteFunc(lost[c.id], func(_ facts.Hash, l LostChunk) bool { return path.Base(l.Object) == c.misnamed.Name })
+	maps.DeleteFunc(lost[c.id], func(_ facts.Hash, l LostChunk) bool {
+		return l.Number == claimed && path.Base(l.Object) == c.misnamed.Name
+	})
 	out.report(hole)
 }
 

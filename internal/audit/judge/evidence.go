@@ -124,7 +124,7 @@ func (e evidence) recall(h Hole) PastHole {
 		past = e.earlier.Holes[hole]
 	case tip >= 0: // it went with a chunk that no audit verified, or before its time, or beside another branch
 		past.Signed, past.WasArchived = e.inventory.retained(e.earlier.Tips[tip]), true
-	case judged && len(e.earlier.Tips) > 0: // the last audit saw no hole here, so its chunks have gone since
+	case judged: // the last audit saw no hole here, so its chunks have gone since
 		past.Signed, past.WasArchived = e.inventory.vanished, true
 	}
 	putBack := e.inventory.isPastRetention(h.After.FirstObject, e.Clock) && e.tree.clash == nil
@@ -137,6 +137,11 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}
 	}
+	for _, t := range e.earlier.Tips {
+		if putBack && start.Epochs < t.Epochs && t.Gone != 0 { // or the one before an end that has expired
+			past.Signed = min(past.Signed, t.Retained)
+		}
+	}
 	claimedByFailed := slices.ContainsFunc(e.tree.Failed, func(s Span) bool { return s.isVouched() && s.end() == start })
 	past.WasArchived = past.WasArchived || claimedByFailed
 	// An epoch is older than one that follows it.
@@ -144,18 +149,18 @@ func (e evidence) recall(h Hole) PastHole {
 	return past
 }
 
-// wasJudged reports whether the last audit had a span's first epoch: in this very chunk, or in a copy.
+// wasSeen reports whether the last audit has seen a span's first chunk.
+func (e evidence) wasSeen(s Span) bool {
+	return e.inventory.seen(s.FirstObject) <= e.inventory.memory.Last
+}
+
+// wasJudged reports whether the last audit had a span's first epoch intact: in this very chunk, or in a
+// copy. It asks nothing of the span's other epochs, as which are joined to it turns on the order of reading.
 func (e evidence) wasJudged(s Span) bool {
-	if e.inventory.seen(s.FirstObject) <= e.inventory.memory.Last {
-		return true
-	}
-	unbroken := e.tree.unbrokenFrom(s)
 	return slices.ContainsFunc(e.earlier.Tips, func(t Tip) bool {
-		holdsTip := func(span Span) bool {
-			return span.First < t.Epochs && t.Epochs <= span.End && (t.Series == span.Series || t.Series == span.LastSeries)
-		}
+		isCopy := t.Series == s.Series || e.tree.clash == nil && date.Plausible(s.From) && s.From <= t.To
 		holeBetween := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return s.First < was.Epochs && was.Epochs < t.Epochs })
-		return slices.ContainsFunc(unbroken, holdsTip) && !holeBetween
+		return s.First < t.Epochs && (e.wasSeen(s) && (!holeBetween || e.tree.clash != nil) || isCopy && !holeBetween)
 	})
 }
 
@@ -214,19 +219,20 @@ func (e evidence) endIsOld(s Span) bool {
 func (e evidence) settling(h Hole, past PastHole) time.Duration {
 	lackedSeries := h.After.Number - min(h.After.Number, h.Before.LastNumber)
 	recent := e.recent(h.After.From) && (lackedSeries <= mostLateSeries || e.recent(h.Before.To))
-	// A gap is as old as the first sign of anything after it.
-	since := h.After.Since
+	// A gap is as old as the first sign of anything after it. Among branches, only its next epoch is known to be.
+	since := h.After.Opened
 	for _, s := range e.tree.counted {
 		if s.start() == h.After.start() {
-			since = min(since, s.Since)
+			since = min(since, s.Opened)
 			recent = recent && e.recent(s.From)
-		} else if e.tree.clash == nil && s.First > h.After.First {
+		}
+		if e.tree.clash == nil && s.First >= h.After.First {
 			since = min(since, s.Since)
 		}
 	}
 	age, known := e.Age(since)
 	noticed, _ := e.Age(past.Noticed)
-	watched := e.watchedSince != 0 && since > e.watchedSince
+	watched := e.watchedSince != 0 && min(since, e.inventory.seen(h.After.FirstObject)) > e.watchedSince
 	overdue := e.lags(h.After.From + int64(e.Settle))
 	if !known || !watched && !recent || overdue || h.After.FollowsLoss() {
 		return 0

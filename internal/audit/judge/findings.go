@@ -114,6 +114,7 @@ type Gap struct {
 	OtherSeries []uint64
 	// FormerStarts are the epochs at which it may have begun, before its start expired.
 	FormerStarts []uint64
+	LostAfter    []facts.Hash // as in a PastHole
 	// Settling is how much longer it is pending.
 	Settling time.Duration
 	// Namesake is another name under which the same state folder signed.

@@ -97,6 +97,10 @@ func judgeForks(stream StreamName, t *tree, e evidence, holeExcused bool, out *F
 	if hidden && t.clash != nil {
 		branchings = []Branching{*t.clash}
 	}
+	isFirst := func(b Branching) bool { return b.FirstClash != nil }
+	if !hidden && holeExcused && t.clash != nil && !slices.ContainsFunc(t.forks, isFirst) {
+		out.excuse(PartedLongAgo, Fork{Stream: stream, Branching: *t.clash, Hidden: true})
+	}
 	for _, b := range branchings {
 		f := Fork{Stream: stream, Branching: b, Hidden: hidden}
 		f.Restored = slices.ContainsFunc(t.ends, func(end Span) bool { return supersedes(b.Branch, end) })

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
 )
 
 // expiredEndLife is how long the end of a branch is remembered after it has expired, in
@@ -14,7 +15,9 @@ const expiredEndLife = 365 * 24 * time.Hour
 // goneTips returns the remembered tips that a stream no longer has.
 func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (gone []Tip) {
 	for _, t := range earlier.Tips {
-		if s.Holds(t.Epochs - 1) {
+		// Another branch may have an epoch of its number.
+		isCutShort := inv.present[t.Object] == nil && s.endsSeriesBefore(t.Series, t.Epochs)
+		if s.Holds(t.Epochs-1) && !isCutShort {
 			continue
 		}
 		if t.Gone == 0 {
@@ -24,6 +27,15 @@ func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (
 		gone = append(gone, t)
 	}
 	return gone
+}
+
+// endsSeriesBefore reports whether spans end in a series, and all of them before so many epochs.
+func (s *Stream) endsSeriesBefore(series facts.Hash, epochs uint64) bool {
+	ends := slices.ContainsFunc(s.Spans, func(span Span) bool { return span.LastSeries == series })
+	reaches := slices.ContainsFunc(s.Spans, func(span Span) bool {
+		return (span.LastSeries == series || span.Series == series) && span.End >= epochs
+	})
+	return ends && !reaches
 }
 
 // span returns one of no epoch, which stands where the tip was.
@@ -39,7 +51,9 @@ func (t Tip) span() Span {
 func expiredEnds(gone []Tip, clock date.Clock) (ends []Span) {
 	for _, t := range gone {
 		if clock.Expired(t.Retained) {
-			ends = append(ends, t.span())
+			end := t.span()
+			end.Opened = t.Retained
+			ends = append(ends, end)
 		}
 	}
 	return ends
@@ -61,6 +75,8 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		by, expired := ByAudits, true
 		if !h.After.IsExpiredEnd() {
 			past := e.recall(h)
+			past.LostAfter = lostAfter(h, past, e.tree)
+			template.LostAfter = past.LostAfter
 			judged.past = append(judged.past, past)
 			by, expired = e.expiry(h, past)
 			template.Settling = e.settling(h, past)
@@ -88,6 +104,20 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		delete(judged.datedAfter, n)
 	}
 	return judged
+}
+
+// maxLostAfter bounds PastHole.LostAfter. The newest takes the last place.
+const maxLostAfter = 8
+
+// lostAfter adds the link that a lost outbox now follows to those of earlier audits.
+func lostAfter(h Hole, past PastHole, t *tree) []facts.Hash {
+	links := past.LostAfter
+	for _, part := range unclaimed(h, t) {
+		if part.After.FollowsLoss() && part.Before.End > 0 && !slices.Contains(links, part.Before.Last) {
+			links = append(slices.Clone(links[:min(len(links), maxLostAfter-1)]), part.Before.Last)
+		}
+	}
+	return links
 }
 
 func newGap(gap Gap, h Hole, e evidence) Gap {

@@ -28,16 +28,20 @@ func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, o
 	// What a trusted distiller lists is in a finding of its own if it has failed.
 	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
 	there := slices.Concat(t.Spans, claimed)
+	last := furthest(t.Spans)
+	template.Hole, template.Arrived = Hole{Before: last}, date.Never
+	followsHole := next.End > 0 && next.First > last.End
+	if followsHole && !slices.ContainsFunc(claimed, func(s Span) bool { return s.meets(last.End, last.End+1) }) {
+		there = t.Spans // the hole begins before those
+	}
 	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
 	endIsNamed := next.End > 0 && next.Number == revokedFrom
 	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
 	if hasLastSeries && !lacksEnd {
 		return nil
 	}
-	last := furthest(t.Spans)
-	template.Hole, template.Arrived = Hole{Before: last}, date.Never
 	switch {
-	case next.End > 0 && next.First > last.End:
+	case followsHole:
 		return []PastHole{judgeRevokedHole(template, revokedFrom, e, out)}
 	case last.End > 0 && e.endIsOld(last):
 		out.excuse(EndedLongAgo, RevokedGap{template, revokedFrom})
@@ -70,7 +74,7 @@ func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Finding
 	h := Hole{Before: template.Before, After: e.tree.Revoked.Span}
 	past := e.recall(h)
 	wasKnown := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == past.Node })
-	if !wasKnown && len(e.earlier.Tips) > 0 && e.wasJudged(h.After) { // so its chunks have gone since the last audit
+	if !wasKnown && len(e.earlier.Tips) > 0 && e.wasSeen(h.After) { // so its chunks have gone since the last audit
 		past.Signed, past.WasArchived = min(past.Signed, e.inventory.vanished), true
 	}
 	gap := RevokedGap{newGap(template, h, e), revokedFrom}

@@ -101,7 +101,13 @@ func judgeSilence(s *JudgedStream, e evidence) {
 // first, so one that claims to be that old is left out without an alarm.
 func judgeRetired(s *JudgedStream, clock date.Clock) {
 	for _, span := range s.Refused {
-		if span.To < span.Retired && clock.Expired(clock.Believed(span.To, span.Heard)) {
+		last := span // of its series, as copies share one fate
+		for _, other := range s.Refused {
+			if other.Series == span.Series && (other.End > last.End || other.End == last.End && other.Heard < last.Heard) {
+				last = other
+			}
+		}
+		if last.To < last.Retired && clock.Expired(clock.Believed(last.To, last.Heard)) {
 			s.excuse(ClaimsToBeOld, LateRecords{Stream: s.Name, Span: span})
 		} else {
 			s.unvouched = append(s.unvouched, span)

@@ -122,7 +122,7 @@ func (s *Survey) Merge(other *Survey) {
 }
 
 func (s *Stream) merge(other *Stream) {
-	// In the order of reading, so that the same branch of a fork is joined to what it leaves.
+	// In the order of reading, so that mostly the same branch of a fork is joined to what it leaves.
 	byObject := func(a, b Span) int { return cmp.Compare(a.FirstObject, b.FirstObject) }
 	for _, span := range slices.SortedStableFunc(slices.Values(other.Spans), byObject) {
 		s.Spans = join(s.Spans, span)

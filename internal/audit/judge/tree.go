@@ -191,7 +191,7 @@ func (t *tree) noteHiddenFork(after Span) {
 // mayPrecede reports whether a leaf can lie before a span on one branch. Clocks
 // can step, so their order counts only where the stream is known to have forked.
 func (t *tree) mayPrecede(leaf, after Span) bool {
-	laterByBothClocks := leaf.To > after.From && leaf.Heard > after.Opened && after.Opened > 0
+	laterByBothClocks := date.Plausible(after.From) && leaf.To > after.From && leaf.Heard > after.Opened && after.Opened > 0
 	switch {
 	case leaf.End >= after.First:
 		return false
@@ -205,21 +205,6 @@ func (t *tree) mayPrecede(leaf, after Span) bool {
 		return false
 	}
 	return t.clash == nil || leaf.total() <= after.Before && leaf.To <= after.Previous
-}
-
-// unbrokenFrom returns a span and those that go on from it with no hole. Where epochs were
-// archived twice, the order of reading decides which of them are joined into one.
-func (t *tree) unbrokenFrom(first Span) []Span {
-	spans, reach := []Span{first}, first.End
-	if t.clash != nil {
-		return spans
-	}
-	for _, s := range t.Spans {
-		if s.First <= reach && reach < s.End {
-			spans, reach = append(spans, s), s.End
-		}
-	}
-	return spans
 }
 
 // skips returns the spans that an evolving key signed in place of earlier series.

@@ -99,7 +99,7 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				needed = true
 				continue
 			}
-			if c.hasExpired(entry, arrival) {
+			if batch.Dropped && c.Retention > 0 || c.hasExpired(entry, arrival) {
 				expired[id], someExpired = arrival.At, true
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
 				continue

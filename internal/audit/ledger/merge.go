@@ -129,7 +129,9 @@ func batches(s *scan, p past, continues bool) (list []facts.Batch) {
 		first, last := m.times()
 		endsPast := continues && m.size == p.Size
 		if m.offset > start && (first != 0 || endsPast) {
-			list = append(list, facts.Batch{Lacked: lacked, Size: m.offset - start, Chunks: s.chunks[start:m.offset:m.offset]})
+			// Of what the past has read, merge keeps only what it has dropped.
+			wasRead := continues && m.size <= p.Size
+			list = append(list, facts.Batch{Lacked: lacked, Size: m.offset - start, Chunks: s.chunks[start:m.offset:m.offset], Dropped: wasRead})
 			start = m.offset
 		}
 		for ; first != 0 && covered < len(list); covered++ {
@@ -179,7 +181,8 @@ func without(list, others []facts.Batch) []facts.Batch {
 			}
 		}
 		if chunks != nil {
-			rest = append(rest, facts.Batch{Lacked: b.Lacked, Covered: b.Covered, Size: len(chunks), Chunks: chunks})
+			b.Size, b.Chunks = len(chunks), chunks
+			rest = append(rest, b)
 		}
 	}
 	return rest

@@ -70,7 +70,16 @@ func (f *Finding) addGapIDs(gap judge.Gap, series uint64) {
 		end += fmt.Sprint(" series ", series)
 	}
 	if gap.After.FollowsLoss() {
-		f.ID = streamID(report.Gap, gap.Stream, fmt.Sprint("lost after ", gap.Before.Last, " before ", end))
+		lostAfter := func(link facts.Hash) string {
+			return streamID(report.Gap, gap.Stream, fmt.Sprint("lost after ", link, " before ", end))
+		}
+		for _, link := range gap.LostAfter {
+			f.aliases = append(f.aliases, lostAfter(link))
+		}
+		f.ID = lostAfter(gap.Before.Last)
+		if gap.Unsure { // or it would be the id of a stream that has nothing left before it
+			f.ID = streamID(report.Gap, gap.Stream, "lost on a branch before "+end)
+		}
 		f.exactID, f.outdated = f.ID, true
 		f.aliases, f.loose = append(f.aliases, f.ID), append(f.loose, streamID(report.Gap, gap.Stream, "lost before "+end))
 		return

@@ -184,6 +184,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
+	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
