@@ -23,6 +23,8 @@ pipeline:
       max_silence: 1h
       # Each chunk is read once. Audit without this now and then too.
       new_only: on
+      # For quick searches, and for chunks that go to Glacier:
+      # catalog: ${POSLO_STATE}/catalog
       # For alerts.yaml:
       # metrics_listen: 127.0.0.1:9473
 

@@ -153,6 +153,8 @@ audit:
     url: ""
     # A claim that all audits can mount at once.
     existingClaim: ""
+  # Keep a catalog beside the state, for quick searches. The full audit then mends it.
+  catalog: false
   # Options of poslo audit, with underscores. Also: max_lag, retention and max_anchor_age.
   options:
     settle: 1h

@@ -180,7 +180,7 @@ func TestAnIPv6ClusterWithS3(t *testing.T) {
 		flbtest.Skip(t, "needs IPv6 on loopback")
 	}
 	c.podIP, c.bucket = "::1", storetest.StartS3(t)
-	r := c.install(toStdout, `{archive: {url: "s3://archive/logs"}, audit: {state: {url: "s3://archive/audits/state"}}, aggregator: {replicas: 1, options: {storage_class: GLACIER_IR}}}`)
+	r := c.install(toStdout, `{archive: {url: "s3://archive/logs"}, audit: {state: {url: "s3://archive/audits/state"}, catalog: true}, aggregator: {replicas: 1, options: {storage_class: GLACIER_IR}}}`)
 	replicas, edge := startAll(c.aggregators(r)), c.edge(r, "node-a").start()
 	edge.await("http", "/", "fluent-bit")
 
@@ -193,6 +193,12 @@ func TestAnIPv6ClusterWithS3(t *testing.T) {
 	c.stop(edge)
 	c.drain(r, replicas)
 	c.wantIntact(r, "frequent", 1)
+	if files := c.bucket.List("audits/state-catalog/"); len(files) != 1 {
+		t.Errorf("the catalog has %q", files)
+	}
+	if j := c.audit(r, "full"); j.failed || !strings.Contains(j.output, "from_scratch=on") || strings.Contains(j.output, "notice:") {
+		t.Errorf("the full audit says:\n%s", j.output)
+	}
 }
 
 func TestTheAnchorGivesAwayACutEnd(t *testing.T) {

@@ -40,13 +40,9 @@ func (g *groups) last(objects int) *state.Group {
 	return &g.list[len(g.list)-1]
 }
 
-func (g *groups) addObject(in *judge.Inspection, r *reading) {
+func (g *groups) addObject(in *judge.Inspection, inputs uint64) {
 	last := g.last(1)
 	last.Survey.Add(in)
-	inputs := uint64(0)
-	if g.several { // or it is never saved
-		inputs = r.inputs(in.Arrival)
-	}
 	last.Inputs = append(last.Inputs, inputs)
 }
 

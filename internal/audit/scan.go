@@ -158,7 +158,11 @@ func (s *scan) take(ctx context.Context, r *result) {
 		in.catalog.Record(ctx, r.object, f.Object)
 	}
 	s.readings[r.object.Name] = f.reading
-	s.groups.addObject(&f.Inspection, f.reading)
+	inputs := uint64(0)
+	if s.groups.several { // or they are never saved
+		inputs = f.reading.inputs(f.Inspection.Arrival)
+	}
+	s.groups.addObject(&f.Inspection, inputs)
 	if in.collector != nil {
 		in.collector.Collect(f)
 	}

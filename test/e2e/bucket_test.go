@@ -45,9 +45,13 @@ func TestScheduledAuditOfABucket(t *testing.T) {
 			}
 
 			m := newMeter(t)
-			auditor := s.launch(s.verifier().with("engine "+engine, "new_only on", "state "+bucket.Location("audit.state"), m.option()), toStdout)
+			auditor := s.launch(s.verifier().with("engine "+engine, "new_only on", "state "+bucket.Location("audit.state"),
+				"catalog "+bucket.Location("catalog"), m.option()), toStdout)
 			_, intact := waitSummary(t, auditor, first)
 			wantOK(t, intact, len(records))
+			if files := bucket.List("catalog/"); len(files) != 1 {
+				t.Errorf("the catalog has %q", files)
+			}
 			bucket.Put(chunk, damaged(bucket.Get(chunk)))
 			tampered := wantTampered(t, auditor, strings.TrimPrefix(chunk, "logs/"))
 			m.reach(t, `poslo_audit_findings{kind="tampered"}`, 1)

@@ -78,7 +78,11 @@ metadata:
 {{- define "poslo.auditOptions" -}}
 trust: /etc/poslo/trust
 archive: {{ include "poslo.archive" . | quote }}
-state: {{ .Values.audit.state.url | default "/var/lib/poslo/state/audit.state" | quote }}
+{{- $state := .Values.audit.state.url | default "/var/lib/poslo/state/audit.state" }}
+state: {{ quote $state }}
+{{- if .Values.audit.catalog }}
+catalog: {{ print $state "-catalog" | quote }}
+{{- end }}
 {{- if .Values.audit.expect }}
 expect: /etc/poslo/lists/expect
 {{- end }}

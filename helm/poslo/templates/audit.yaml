@@ -5,6 +5,7 @@
 {{- $args = append $args (printf "--%s=%s" (replace "_" "-" $option) $value) }}
 {{- end }}
 {{- if eq $which "frequent" }}{{ $args = append $args "--new-only" }}{{ end }}
+{{- if and (eq $which "full") $.Values.audit.catalog }}{{ $args = append $args "--from-scratch" }}{{ end }}
 {{- if $run.gpu }}{{ $args = append $args "--engine=cuda" }}{{ end }}
 {{- if gt (int $run.shards) 1 }}{{ $args = append $args (printf "--shard=$(JOB_COMPLETION_INDEX)/%d" (int $run.shards)) }}{{ end }}
 {{- $part := dict "root" $ "part" (print "audit-" $which) "run" $run "args" $args }}

@@ -156,6 +156,26 @@ func TestListing(t *testing.T) {
 	})
 }
 
+func TestAFolderHasItsOwnFilesAndRemovesThem(t *testing.T) {
+	eachBackend(t, func(t *testing.T, b backend) {
+		folder, err := OpenFolder(b.location)
+		must(t, err)
+		defer folder.Close()
+		b.write("a.poslo", nil)
+		for _, name := range []string{"a.catalog", "b.catalog"} {
+			must(t, folder.Put(t.Context(), name, section([]byte(name))))
+		}
+		must(t, folder.Remove(t.Context(), "a.catalog"))
+		must(t, folder.Remove(t.Context(), "a.catalog"))
+		if folder.Remove(t.Context(), "a.poslo") == nil {
+			t.Error("it removes a chunk")
+		}
+		if got := names(list(t, folder)); !slices.Equal(got, []string{"b.catalog"}) {
+			t.Errorf("it lists %q", got)
+		}
+	})
+}
+
 func TestRanges(t *testing.T) {
 	eachBackend(t, func(t *testing.T, b backend) {
 		const size = 2*copySize + 7

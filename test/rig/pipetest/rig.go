@@ -272,6 +272,12 @@ func (r *Rig) NewOnly(o *audit.Options) {
 	o.NewOnly = true
 }
 
+// Catalog returns the rig's.
+func (r *Rig) Catalog() store.Folder { return store.NewDirFolder(r.FS, r.Path("audit", "catalog")) }
+
+// WithCatalog gives an audit the rig's catalog.
+func (r *Rig) WithCatalog(o *audit.Options) { o.Catalog = r.Catalog() }
+
 // Expect checks a report's count and findings. Each finding is written as its
 // kind, then its source and epochs where it has them: "gap web 4-7".
 func (r *Rig) Expect(got *report.Report, records uint64, findings ...string) {

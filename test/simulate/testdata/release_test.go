@@ -139,7 +139,7 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
 	putBack := f.Kind == report.Unanchored && w.restored && slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.loggedAt > 0 })
 	isYoung := func(e *epoch) bool { return !w.old(e.at) }
-	expiredHole := f.Kind == report.Gap && (w.restored || w.hasCopy()) && !w.lacks(f, w.present(), isYoung)
+	expiredHole := f.Kind == report.Gap && (w.restored || w.hasCopy() || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late })) && !w.lacks(f, w.present(), isYoung)
 	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
 	return reusedName || oldAggregator || putBack || expiredName || expiredHole || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
 }
@@ -165,7 +165,8 @@ func (w *world) enrolledStreams(source string) int {
 // wasMiscounted lists where the release counted a record twice, or not at all.
 func (w *world) wasMiscounted() bool {
 	refused := slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 })
-	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || w.forks > 0 || w.policy && !w.logIsSound())
+	lostOutbox := slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.number > lossStep })
+	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || lostOutbox || w.forks > 0 || w.policy && !w.logIsSound())
 }
 
 // isTakenAway reports whether a finding is about a chunk that is gone, and did not just expire.
@@ -184,6 +185,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
+	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && w.lied):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):

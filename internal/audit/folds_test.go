@@ -1,0 +1,103 @@
+package audit_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/audit/state"
+	"github.com/poslo-log/poslo/internal/storage/store"
+	"github.com/poslo-log/poslo/test/rig/pipetest"
+)
+
+// folded returns the objects that the rig's state has in its folds.
+func folded(r *pipetest.Rig) (names []string) {
+	var o audit.Options
+	r.WithState(&o)
+	s, err := state.Load(context.Background(), o.State, "state")
+	r.Must(err)
+	for _, fold := range s.Folds {
+		for row := range fold.Rows() {
+			names = append(names, row.Object)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+func TestAFoldHidesNothing(t *testing.T) {
+	for name, c := range map[string]struct {
+		harm     func(r *pipetest.Rig, victim string, frames pipetest.Frames)
+		findings int
+	}{
+		"nothing": {func(*pipetest.Rig, string, pipetest.Frames) {}, 0},
+		"deleted": {func(r *pipetest.Rig, victim string, _ pipetest.Frames) { r.Remove(victim) }, 2},
+		"changed": {func(r *pipetest.Rig, victim string, _ pipetest.Frames) { r.Flip(victim, 20) }, 1},
+		"copied":  {func(r *pipetest.Rig, victim string, _ pipetest.Frames) { r.Write("z.poslo", r.Read(victim)) }, 0},
+		"replayed": {func(r *pipetest.Rig, _ string, frames pipetest.Frames) {
+			r.ChunkBy(r.DistillConfig("other"), frames)
+		}, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := pipetest.New(t)
+			web, frames := r.Device("web"), map[string]pipetest.Frames{}
+			for range 40 {
+				signed := web.Lines("a")
+				frames[r.Chunk(signed)] = signed
+			}
+			r.Expect(r.Audit(r.NewOnly), 40)
+			names := folded(r)
+			if len(names) < 15 {
+				t.Fatalf("only %d chunks are folded", len(names))
+			}
+			victim := names[len(names)/2]
+			c.harm(r, victim, frames[victim])
+			for range 2 {
+				got, want := r.Audit(r.NewOnly), pipetest.Describe(r.Audit().Findings)
+				r.Expect(got, 0, want...)
+				if len(want) != c.findings || got.Chunks.Listed != len(r.Names()) {
+					t.Errorf("it has %q in %d chunks", want, got.Chunks.Listed)
+				}
+			}
+		})
+	}
+}
+
+// overtaken lets another audit finish between a state's loading and its saving.
+type overtaken struct {
+	store.Cell
+	other func()
+}
+
+func (c *overtaken) Swap(ctx context.Context, version string, data []byte) error {
+	other := c.other
+	c.other = func() {}
+	other()
+	return c.Cell.Swap(ctx, version, data)
+}
+
+func TestAuditsAtOnceLoseNoFoldedChunk(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	names := named(r, web, 0, 30)
+	r.Expect(r.Audit(r.NewOnly), 30)
+	for _, pair := range [][2]pipetest.Option{{r.NewOnly, r.WithState}, {r.WithState, r.NewOnly}, {r.NewOnly, r.NewOnly}} {
+		names = append(names, named(r, web, 0, 5)...)
+		got := r.Audit(pair[0], func(o *audit.Options) {
+			o.State = &overtaken{o.State, func() {
+				names = append(names, named(r, web, 0, 9)...)
+				r.Audit(pair[1])
+			}}
+		})
+		r.Expect(got, got.Records)
+		r.Expect(r.Audit(r.NewOnly), 0)
+	}
+	r.Remove(names[1:]...)
+	got := r.Audit(r.NewOnly)
+	if len(got.Findings) == 0 || !strings.Contains(got.Findings[0].Message, fmt.Sprint("saw ", len(names)-1, " chunks")) {
+		t.Errorf("of %d chunks: %v", len(names)-1, got.Findings)
+	}
+}
