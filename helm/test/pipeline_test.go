@@ -193,7 +193,7 @@ func TestAnIPv6ClusterWithS3(t *testing.T) {
 	c.stop(edge)
 	c.drain(r, replicas)
 	c.wantIntact(r, "frequent", 1)
-	if files := c.bucket.List("audits/state-catalog/"); len(files) != 1 {
+	if files := c.bucket.List("audits/state-catalog/"); len(files) != 2 {
 		t.Errorf("the catalog has %q", files)
 	}
 	if j := c.audit(r, "full"); j.failed || !strings.Contains(j.output, "from_scratch=on") || strings.Contains(j.output, "notice:") {

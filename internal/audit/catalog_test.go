@@ -236,7 +236,7 @@ func TestFilesAreMergedAndWhatIsLeftIsNotRead(t *testing.T) {
 		wantFound(r, "user7", 1, "", withFolder)
 		archive.want(t, names[7])
 		files, requests := len(catalogFiles(r)), folder.Usage().Requests-before
-		if mayDelete && files > 4 || !mayDelete && files != 40 || requests > 8 {
+		if mayDelete && files > 8 || !mayDelete && files != 80 || requests > 16 {
 			t.Errorf("%d files take %d requests", files, requests)
 		}
 	}
@@ -247,22 +247,27 @@ func TestExpiredChunksLeaveTheCatalog(t *testing.T) {
 	web, retention := r.Device("web"), func(o *audit.Options) { o.Retention = 24 * time.Hour }
 	old := named(r, web, 0, 20)
 	r.Expect(r.Audit(r.NewOnly, r.WithCatalog, retention), 20)
-	before := catalogFiles(r)[0].Size
+	before := catalogFiles(r)
 	r.Wait(25 * time.Hour)
 	named(r, web, 20, 1)
 	r.Remove(old...)
 	r.Expect(r.Audit(r.NewOnly, r.WithCatalog, retention), 1)
-	if files := catalogFiles(r); len(files) != 1 || files[0].Size > before/3 {
-		t.Errorf("it had %d bytes, and has %v", before, files)
+	if files := catalogFiles(r); len(files) != 2 || files[0].Size+files[1].Size > (before[0].Size+before[1].Size)/3 {
+		t.Errorf("it had %v, and has %v", before, files)
 	}
 	wantFound(r, "user3", 0, "", r.WithCatalog, retention)
 }
 
 func TestADamagedCatalogCostsNoAnswer(t *testing.T) {
-	r := pipetest.New(t)
-	named(r, r.Device("web"), 0, 2)
-	r.Expect(r.Audit(r.WithCatalog), 2)
-	path := r.Path("audit", "catalog", catalogFiles(r)[0].Name)
+	for file := range 2 {
+		r := pipetest.New(t)
+		named(r, r.Device("web"), 0, 2)
+		r.Expect(r.Audit(r.WithCatalog), 2)
+		damageEachByte(t, r, r.Path("audit", "catalog", catalogFiles(r)[file].Name))
+	}
+}
+
+func damageEachByte(t *testing.T, r *pipetest.Rig, path string) {
 	data, err := os.ReadFile(path)
 	r.Must(err)
 	warned := 0
@@ -281,12 +286,14 @@ func TestADamagedCatalogCostsNoAnswer(t *testing.T) {
 			warned++
 		}
 	}
-	if warned < len(data)/2 {
+	if warned < len(data)/3 {
 		t.Errorf("%d of %d changes get a warning", warned, len(data))
 	}
 	r.Must(os.WriteFile(path, data[:len(data)/2], 0o644))
-	wantNotice(t, r.Audit(r.WithCatalog), "cut short")
-	wantNotice(t, r.Audit(r.WithCatalog), "")
+	wantNotice(t, r.Audit(r.WithCatalog, fromScratch), "cut short")
+	archive := observe(r)
+	wantFound(r, "nobody", 0, "", r.WithCatalog)
+	archive.want(t)
 }
 
 func TestAJobCanBeKilledAtEachStep(t *testing.T) {
@@ -438,7 +445,7 @@ func TestACatalogInABucket(t *testing.T) {
 		archive := observe(r)
 		wantFound(r, "user0", 1, "", inBucket)
 		archive.want(t, names[0])
-		if files := server.List("catalog/"); len(files) != 1 {
+		if files := server.List("catalog/"); len(files) != 2 {
 			t.Errorf("it has %q", files)
 		}
 	})

@@ -78,7 +78,7 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	log, logErr := readLog(ctx, o, memory.Log, wholeLog) // before the listing too
 	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || log != nil && log.Size > 0
 	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
-	streams := chooseStreams(o.Scope, memory, x.catalog)
+	streams := chooseStreams(ctx, o.Scope, memory, x.catalog)
 	x.catalog.Ask(catalog.Question{Streams: streams.whole, Words: o.Words})
 	var preparing sync.WaitGroup
 	if o.Narrow() || x.collector != nil {
@@ -191,9 +191,10 @@ func (e *Examination) Gone(ctx context.Context) []string {
 		if present()[entry.ID] {
 			return false
 		}
+		lacks := sync.OnceValue(func() catalog.Lacks { return in.catalog.Lacks(ctx, entry) })
 		for _, run := range entry.Runs {
 			for _, u := range run.Umbrellas {
-				if in.scope.Selects(run.Source) && in.scope.MayHold(u.Summary) && !entry.RulesOut(u.Index) {
+				if in.scope.Selects(run.Source) && in.scope.MayHold(u.Summary) && !lacks().RulesOut(u.Index) {
 					return true
 				}
 			}

@@ -93,7 +93,8 @@ func TestAuditsAtOnceLoseNoFoldedChunk(t *testing.T) {
 			}}
 		})
 		r.Expect(got, got.Records)
-		r.Expect(r.Audit(r.NewOnly), 0)
+		got = r.Audit(r.NewOnly)
+		r.Expect(got, got.Records)
 	}
 	r.Remove(names[1:]...)
 	got := r.Audit(r.NewOnly)

@@ -54,7 +54,7 @@ type Found struct {
 	Stored     store.Object
 	Inspection judge.Inspection
 
-	entry   *catalog.Entry // nil unless the catalog has it, and nothing has shown that to be wrong
+	lacks   catalog.Lacks
 	reading *reading
 	// harvested is set if its words were collected. unread says why its records could not be read.
 	harvested bool
@@ -62,7 +62,7 @@ type Found struct {
 }
 
 // RulesOut reports whether the catalog shows that an umbrella has no record with all the options' words.
-func (f *Found) RulesOut(umbrella int) bool { return f.entry != nil && f.entry.RulesOut(umbrella) }
+func (f *Found) RulesOut(umbrella int) bool { return f.lacks.RulesOut(umbrella) }
 
 // inspector takes one object through the first steps. It is where shards, new-only, a scope and the
 // catalog have their say: they choose what is read, and nothing else. It is safe for concurrent use.
@@ -127,10 +127,14 @@ func (in inspector) inspect(ctx context.Context, obj store.Object, earlier *read
 	if r == nil {
 		r, err = in.spare(ctx, obj, entry, progress)
 	}
-	if r != nil {
-		return in.fromEntry(entry, r), nil
-	}
 	var found *Found
+	if r != nil {
+		found = in.fromEntry(entry, r)
+		if in.collector != nil && (!in.scope.Narrow() || slices.Contains(in.efforts(found.Object), read.Count)) {
+			found.lacks = in.catalog.Lacks(ctx, entry)
+		}
+		return found, nil
+	}
 	if err == nil {
 		found, err = in.fromArchive(ctx, obj, nil, true, progress)
 	}
@@ -187,9 +191,7 @@ func (in inspector) fromEntry(entry *catalog.Entry, r *reading) *Found {
 	o := &entry.Object
 	o.Checks, o.Counted = r.checks, r.counted
 	o.Invalid = slices.DeleteFunc(o.Invalid, func(e facts.Invalid) bool { return in.mode&core.ModeInvalid == 0 || !in.wantsEntry(e.Listed) })
-	found := in.judge(o, r)
-	found.entry = entry
-	return found
+	return in.judge(o, r)
 }
 
 func (in inspector) judge(o *facts.Object, r *reading) *Found {

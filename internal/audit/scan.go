@@ -48,7 +48,7 @@ type scan struct {
 func newScan(in inspector, l *listing, clock date.Clock, progress *Progress, saved bool) *scan {
 	return &scan{
 		inspector: in, listing: l, clock: clock, progress: cmp.Or(progress, new(Progress)),
-		readings: make(map[string]*reading, min(len(l.objects), 1<<15)), groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams, in.catalog),
+		readings: make(map[string]*reading, min(len(l.objects), 1<<15)), groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams),
 		skipped: skippedUmbrellas{}, changed: map[string]bool{}, unread: Unread{}, unverified: Unread{},
 	}
 }

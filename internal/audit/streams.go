@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"context"
 	"slices"
 
 	"github.com/poslo-log/poslo/internal/audit/catalog"
@@ -15,14 +16,16 @@ type streamChoice struct {
 	scope view.Scope
 	// whole has those that are known to have. It is nil if the scope has all sources.
 	whole map[series.StreamID]bool
+	// catalogued has the sources of each stream in the catalog.
+	catalogued map[series.StreamID][]string
 }
 
-func chooseStreams(scope view.Scope, memory *judge.Memory, c *catalog.Catalog) streamChoice {
+func chooseStreams(ctx context.Context, scope view.Scope, memory *judge.Memory, c *catalog.Catalog) streamChoice {
 	if len(scope.Sources) == 0 {
 		return streamChoice{}
 	}
-	choice := streamChoice{scope, memory.StreamsOf(scope.Selects)}
-	for id, sources := range c.Streams() {
+	choice := streamChoice{scope, memory.StreamsOf(scope.Selects), c.Streams(ctx)}
+	for id, sources := range choice.catalogued {
 		if slices.ContainsFunc(sources, scope.Selects) {
 			choice.whole[id] = true
 		}
@@ -48,10 +51,10 @@ type streamsMet struct {
 	sources        map[string]bool
 }
 
-func newStreamsMet(choice streamChoice, c *catalog.Catalog) streamsMet {
+func newStreamsMet(choice streamChoice) streamsMet {
 	met := streamsMet{map[series.StreamID]bool{}, map[series.StreamID]bool{}, map[string]bool{}}
-	for id, sources := range c.Streams() {
-		met.leftOut[id] = choice.whole != nil && !choice.whole[id]
+	for id, sources := range choice.catalogued {
+		met.leftOut[id] = !choice.whole[id]
 		for _, source := range sources {
 			met.sources[source] = true
 		}

@@ -49,7 +49,7 @@ func TestScheduledAuditOfABucket(t *testing.T) {
 				"catalog "+bucket.Location("catalog"), m.option()), toStdout)
 			_, intact := waitSummary(t, auditor, first)
 			wantOK(t, intact, len(records))
-			if files := bucket.List("catalog/"); len(files) != 1 {
+			if files := bucket.List("catalog/"); len(files) != 2 {
 				t.Errorf("the catalog has %q", files)
 			}
 			bucket.Put(chunk, damaged(bucket.Get(chunk)))

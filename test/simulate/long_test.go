@@ -32,7 +32,7 @@ var faults = map[string][]edit{
 	"a fold hides a changed chunk":     {{"internal/audit/listing.go", " || read.Stamp(l.objects[at]) != r.Checked.Stamp", " || read.Version == 0"}},
 	"a fold hides a second chunk":      {{"internal/audit/listing.go", "if !slots.Enclose(fold.elisions) {", "if false && !slots.Enclose(fold.elisions) {"}},
 	"the catalog goes by names":        {{"internal/audit/read/read.go", "text = append(append(text, obj.Version...), ' ')", ""}},
-	"the catalog rules out too much":   {{"internal/audit/catalog/catalog.go", "passage < len(e.lacks) && e.lacks[passage]", "passage < len(e.lacks)"}},
+	"the catalog rules out too much":   {{"internal/audit/catalog/catalog.go", "passage < len(l.lacks) && l.lacks[passage]", "passage < len(l.lacks)"}},
 	"the catalog keeps damaged chunks": {{"internal/audit/catalog/write.go", " && !o.Damaged()", ""}},
 
 	// The second.

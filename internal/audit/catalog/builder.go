@@ -15,6 +15,7 @@ import (
 
 // builder collects the parts of one file.
 type builder struct {
+	label
 	index
 	rows    map[facts.Stamp]bool
 	table   []byte
@@ -40,13 +41,13 @@ type streamBuilder struct {
 
 func newBuilder() *builder {
 	b := &builder{rows: map[facts.Stamp]bool{}, streams: map[series.StreamID]*streamBuilder{}, linked: map[linksKey]bool{}}
-	b.newest = math.MinInt64
+	b.first = math.MaxInt64
 	return b
 }
 
-// cover widens the range of the file's names.
-func (b *builder) cover(first, last string) {
-	b.first, b.last = min(cmp.Or(b.first, first), cmp.Or(first, b.first)), max(b.last, last)
+// cover widens the range of the file's times.
+func (b *builder) cover(first, last int64) {
+	b.first, b.last = min(b.first, first), max(b.last, last)
 }
 
 // add adds a chunk, unless it has it.
@@ -57,7 +58,7 @@ func (b *builder) add(stamp facts.Stamp, o *facts.Object) {
 	for i := range o.Runs {
 		b.addRun(len(b.rows), &o.Runs[i], o.Place.Closed)
 	}
-	b.rows[stamp], b.newest = true, max(b.newest, o.Place.Closed)
+	b.rows[stamp] = true
 	b.scratch = appendRow(b.scratch[:0], stamp, o)
 	b.size += len(b.scratch)
 	b.table = wire.Count(wire.Short(b.table, b.scratch), len(o.Passages))
@@ -98,7 +99,7 @@ func (b *builder) addLinks(l links) {
 	}
 	before := len(b.links)
 	b.links = l.append(b.links)
-	b.linked[key], b.newest = true, max(b.newest, l.Closed)
+	b.linked[key] = true
 	b.size += len(b.links) - before
 }
 

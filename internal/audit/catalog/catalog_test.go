@@ -3,6 +3,7 @@ package catalog
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -54,43 +55,48 @@ func sample() *facts.Object {
 	}
 }
 
-func with(t testing.TB, data []byte) *Catalog {
+func with(t testing.TB, files map[kind][]byte) *Catalog {
 	ctx, folder := context.Background(), store.NewDirFolder(disktest.New(), "/")
-	if err := folder.Put(ctx, newName(1), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))); err != nil {
-		t.Fatal(err)
+	for k, data := range files {
+		if err := folder.Put(ctx, label{kind: k}.newName(), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))); err != nil {
+			t.Fatal(err)
+		}
 	}
 	c := Open(ctx, folder)
 	c.Ask(Question{Words: words.Of("hello")})
 	return c
 }
 
-func sampleBuilder() *builder {
+func sampleBuilder(k kind) *builder {
 	b := newBuilder()
-	b.cover(stored.Name, stored.Name)
-	b.add(read.Stamp(stored), sample())
+	b.add(read.Stamp(stored), (&shelf{kind: k}).part(sample()))
 	b.addLinks(links{Head{Stamp: read.Stamp(stored)}, 1, []facts.Epoch{{Link: facts.Hash{1}, Before: 2}}})
 	return b
 }
 
 func TestFactsReadBack(t *testing.T) {
-	fresh, _ := sampleBuilder().bytes()
-	golden, _ := os.ReadFile("testdata/v1.catalog")
-	for _, data := range [][]byte{fresh, golden} {
-		c, want := with(t, data), sample()
+	fresh, golden := map[kind][]byte{}, map[kind][]byte{}
+	for _, k := range []kind{ofFacts, ofWords} {
+		fresh[k], _ = sampleBuilder(k).bytes()
+		golden[k], _ = os.ReadFile("testdata/v1." + string(k))
+	}
+	for _, files := range []map[kind][]byte{fresh, golden} {
+		c, want := with(t, files), sample()
 		got := c.Find(t.Context(), stored)
 		want.Passages = nil
 		if got == nil || !reflect.DeepEqual(&got.Object, want) {
 			t.Fatalf("got %+v, want %+v: %v", got, want, c.Warnings())
 		}
-		if got.RulesOut(0) || !got.RulesOut(1) || !got.RulesOut(2) {
-			t.Errorf("it rules out %v", got.lacks)
+		lacks := c.Lacks(t.Context(), got)
+		if lacks.RulesOut(0) || !lacks.RulesOut(1) || !lacks.RulesOut(2) {
+			t.Errorf("it rules out %v", lacks)
 		}
 		if epochs, _ := c.Links(t.Context(), stored, 1); len(epochs) != 1 || epochs[0].Before != 2 {
 			t.Errorf("the links are %v", epochs)
 		}
 		c.Doubt(t.Context())
 		c.Record(t.Context(), stored, sample())
-		if c.Refuted() != nil || c.pending != nil {
+		if c.Refuted() != nil || c.facts.pending != nil || c.words.pending != nil {
 			t.Errorf("it is wrong about %q", c.Refuted())
 		}
 	}
@@ -110,25 +116,25 @@ func TestAMergeThatOverflowsLosesNoRow(t *testing.T) {
 	}
 	c := Open(ctx, folder)
 	for i := range 5 {
-		if c.Find(ctx, object(i)) == nil {
+		if c.Find(ctx, object(i)) == nil || c.words.find(ctx, keyOf(object(i))) == nil {
 			t.Errorf("row %d is lost: %v", i, c.Warnings())
 		}
 		c.Passed(object(i).Name)
 	}
-	if len(c.files) != 2 || len(c.listed) != 2 {
-		t.Errorf("it has %v", c.listed)
+	if len(c.words.all) != 2 {
+		t.Errorf("it has %d files of words", len(c.words.all))
 	}
 }
 
 // The parts are changed before they get their checksums.
 func FuzzParts(f *testing.F) {
-	b := sampleBuilder()
+	b := sampleBuilder(ofFacts)
 	f.Add(b.table, b.streams[series.StreamID{7}].series, b.streams[series.StreamID{7}].runs, b.links)
 	f.Fuzz(func(t *testing.T, table, certified, runs, linked []byte) {
-		b := sampleBuilder()
+		b := sampleBuilder(ofFacts)
 		b.table, b.streams[series.StreamID{7}].series, b.streams[series.StreamID{7}].runs, b.links = table, certified, runs, linked
 		data, _ := b.bytes()
-		c := with(t, data)
+		c := with(t, map[kind][]byte{ofFacts: data})
 		c.Links(t.Context(), stored, 1)
 		entry := c.Find(t.Context(), stored)
 		if entry == nil {
@@ -140,4 +146,23 @@ func FuzzParts(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestAFullFileIsOpenedOnlyForItsOwnTime(t *testing.T) {
+	ctx, folder := t.Context(), store.NewDirFolder(disktest.New(), "/")
+	c := Open(ctx, folder)
+	object := func(day int) store.Object { return store.Object{Name: fmt.Sprintf("203001%02dT000000Z-a.poslo", day)} }
+	for day := 1; day <= 20; day++ {
+		c.Record(ctx, object(day), sample())
+		for _, s := range c.shelves() {
+			s.pending.full = true
+			s.store(ctx)
+		}
+	}
+	before := folder.Usage().Requests
+	c = Open(ctx, folder)
+	known, unknown := c.Find(ctx, object(7)), c.Find(ctx, object(21))
+	if requests := folder.Usage().Requests - before; known == nil || unknown != nil || requests != 2 {
+		t.Errorf("it finds %v and %v with %d requests", known, unknown, requests)
+	}
 }

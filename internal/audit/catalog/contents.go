@@ -158,7 +158,8 @@ func (f *file) readLacks(ctx context.Context, keys []words.Key, t *table) ([]boo
 // entry decodes a row, and its runs. It has no name.
 func (c contents) entry(at int) (*Entry, error) {
 	row := c.table.rows[at]
-	e := &Entry{ends: c.table.ends[row.firstPassage:row.beyond]}
+	e := &Entry{key: key{stamp: facts.Stamp(row.encoded)}}
+	e.ends = c.table.ends[row.firstPassage:row.beyond]
 	if c.lacks != nil {
 		e.lacks = c.lacks[row.firstPassage:row.beyond]
 	}
@@ -196,7 +197,7 @@ func (f *file) each(ctx context.Context, visit func(Head, *facts.Object)) error 
 		return err
 	}
 	var shards [words.Shards][][]byte
-	for i := range shards {
+	for i := 0; i < len(shards) && len(t.ends) > 0; i++ {
 		shards[i], err = f.readShard(ctx, i, t)
 		if err != nil {
 			return err

@@ -2,11 +2,8 @@ package catalog
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"regexp"
-	"strconv"
 	"sync"
 	"sync/atomic"
 
@@ -28,23 +25,6 @@ const (
 	tailSize  = 8 << 10
 	smallFile = 64 << 10
 )
-
-var namePattern = regexp.MustCompile(`^([0-9]{10})-[A-Z2-7]{12}\` + store.FolderSuffix + `$`)
-
-// newName returns one that no other job takes. A file's generation is above those of all that it replaces.
-func newName(generation uint64) string {
-	return fmt.Sprintf("%010d-%.12s%s", generation, rand.Text(), store.FolderSuffix)
-}
-
-// generationOf returns 0 for a name that is not of a catalog's file.
-func generationOf(name string) uint64 {
-	match := namePattern.FindStringSubmatch(name)
-	if match == nil {
-		return 0
-	}
-	generation, _ := strconv.ParseUint(match[1], 10, 64) // the pattern leaves nothing to refuse
-	return generation
-}
 
 var (
 	compressor = sync.OnceValues(func() (*zstd.Encoder, error) {
@@ -70,11 +50,6 @@ func asDamage(err error) error {
 
 // index is the part of a file that says what the others are.
 type index struct {
-	// first and last are the range of its objects' names, and newest their latest closing time.
-	first, last string
-	newest      int64
-	// full is set if it is too large to be merged.
-	full     bool
 	replaces []string
 
 	wordsAt          [words.Shards]wire.Extent
@@ -89,8 +64,7 @@ type streamIndex struct {
 }
 
 func (x *index) bytes() []byte {
-	b := wire.Short(wire.Short(wire.Count(nil, read.Version), x.first), x.last)
-	b = appendTexts(wire.Bool(wire.U64(b, x.newest), x.full), x.replaces)
+	b := appendTexts(wire.Count(nil, read.Version), x.replaces)
 	for _, at := range x.wordsAt {
 		b = at.Append(b)
 	}
@@ -125,8 +99,7 @@ func parseIndex(data []byte) (x index, err error) {
 	if version < read.Version {
 		return index{}, damage{errors.New("an earlier release has made its facts")}
 	}
-	x.first, x.last = string(r.Short()), string(r.Short())
-	x.newest, x.full, x.replaces = r.Time(), r.Bool(), readTexts(r)
+	x.replaces = readTexts(r)
 	for i := range x.wordsAt {
 		x.wordsAt[i] = r.Extent()
 	}
@@ -146,10 +119,12 @@ func parseIndex(data []byte) (x index, err error) {
 // file is one of a catalog's, and what has been read of it.
 type file struct {
 	stored store.Object
-	from   store.Store
-	index
+	label
 
-	mu sync.Mutex
+	mu   sync.Mutex
+	from store.Store
+	index
+	hasIndex bool
 	// fault says why it is of no use.
 	fault error
 	contents
@@ -159,18 +134,12 @@ type file struct {
 	found []bool
 }
 
-func openFile(ctx context.Context, folder store.Store, obj store.Object) *file {
-	tail := int64(tailSize)
-	if obj.Size <= smallFile {
-		tail = obj.Size
-	}
-	f := &file{stored: obj, from: store.WithTail(folder, tail)}
-	f.index, f.fault = f.readIndex(ctx)
-	return f
-}
-
 func (f *file) readIndex(ctx context.Context) (index, error) {
-	end := f.stored.Size - trailerSize
+	tail, end := int64(tailSize), f.stored.Size-trailerSize
+	if f.stored.Size <= smallFile {
+		tail = f.stored.Size
+	}
+	f.from = store.WithTail(f.from, tail)
 	if end < wire.MagicSize {
 		return index{}, damage{errors.New("it is cut short")}
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // growth is how much larger than all smaller files a file must be to stay. With it there are
-// about five that are not full, and a row is written some fifteen times.
+// about five that are not full on a shelf, and a row is written some fifteen times.
 const growth = 3
 
 // Upkeep is what an audit knows of the rows that are of no more use.
@@ -25,53 +25,59 @@ type Upkeep struct {
 }
 
 // Commit stores what was recorded, and merges files with it. It is the last call, but for Warnings and Refuted.
+// The words come first: a chunk whose facts are lacking is read again, and one whose words are is not.
 func (c *Catalog) Commit(ctx context.Context, u Upkeep) {
 	if len(c.refuted) > 0 {
-		c.reopen(ctx)
+		c.listAgain(ctx)
 	}
-	replaced := slices.Clone(c.unreadable)
-	for _, f := range c.toRewrite(ctx, u) {
-		err := f.fault
-		if err == nil {
-			err = c.take(ctx, f, u)
-		}
-		if isDamage(err) && f.fault == nil {
-			c.warn(fmt.Sprintf("The catalog's file %s could not be used: %v. The next full audit adds its chunks again.", f.stored.Name, err))
-		}
-		if err == nil || isDamage(err) {
-			replaced = append(append(replaced, f.stored.Name), f.replaces...)
-		}
-	}
-	slices.Sort(replaced)
-	replaced = slices.DeleteFunc(slices.Compact(replaced), func(name string) bool { return !c.listed[name] })
-	if c.pending == nil && len(replaced) == 0 {
-		return
-	}
-	c.builder().replaces = replaced
-	c.store(ctx)
-	if !c.failed {
-		c.remove(ctx, replaced)
+	for _, s := range c.shelves() {
+		s.commit(ctx, u)
 	}
 }
 
-// reopen finds the files into which others have merged wrong rows meanwhile.
-func (c *Catalog) reopen(ctx context.Context) {
+// listAgain finds the files into which others have merged wrong rows meanwhile.
+func (c *Catalog) listAgain(ctx context.Context) {
 	faults := map[string]error{}
-	for _, f := range c.files {
+	for _, f := range slices.Concat(c.facts.all, c.words.all) {
 		faults[f.stored.Name] = f.fault
 	}
-	c.open(ctx)
-	for _, f := range c.files {
+	c.list(ctx)
+	for _, f := range slices.Concat(c.facts.all, c.words.all) {
 		f.fault = faults[f.stored.Name]
 	}
 }
 
-func (c *Catalog) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
+func (s *shelf) commit(ctx context.Context, u Upkeep) {
+	obsolete := map[string]bool{}
+	for _, f := range s.toRewrite(ctx, u) {
+		if s.take(ctx, f, u) || isDamage(f.fault) {
+			for _, name := range append(f.replaces, f.stored.Name) {
+				obsolete[name] = true
+			}
+		}
+	}
+	var replaced []string
+	for _, f := range s.all {
+		if obsolete[f.stored.Name] {
+			replaced = append(replaced, f.stored.Name)
+		}
+	}
+	if s.pending == nil && replaced == nil {
+		return
+	}
+	s.builder().replaces = replaced
+	s.store(ctx)
+	if !s.catalog.failed {
+		s.catalog.remove(ctx, replaced)
+	}
+}
+
+func (s *shelf) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
 	var growing []*file
-	for _, f := range c.files {
+	for _, f := range s.live(ctx) {
 		switch {
-		case slices.Contains(c.written, f.stored.Name):
-		case c.isSpoilt(ctx, f, u):
+		case slices.Contains(s.written, f.stored.Name):
+		case s.isSpoilt(ctx, f, u):
 			rewrite = append(rewrite, f)
 		case u.Merge && !f.full && f.fault == nil:
 			growing = append(growing, f)
@@ -79,8 +85,8 @@ func (c *Catalog) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
 	}
 	slices.SortFunc(growing, func(a, b *file) int { return cmp.Compare(a.stored.Size, b.stored.Size) })
 	smaller, merged := int64(0), 0
-	if c.pending != nil {
-		smaller = int64(c.pending.size)
+	if s.pending != nil {
+		smaller = int64(s.pending.size)
 	}
 	for i, f := range growing {
 		if f.stored.Size <= growth*smaller {
@@ -92,47 +98,47 @@ func (c *Catalog) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
 }
 
 // isSpoilt reports whether a file is damaged, has a wrong row, or mostly dead ones.
-func (c *Catalog) isSpoilt(ctx context.Context, f *file, u Upkeep) bool {
-	mayBeDead := u.Merge && (f.found != nil && slices.Contains(f.found, false) || u.Expired(f.newest) || c.doubted != nil)
-	if len(c.refuted) == 0 && !mayBeDead || !c.loadTable(ctx, f) {
+func (s *shelf) isSpoilt(ctx context.Context, f *file, u Upkeep) bool {
+	refuted := s.catalog.refuted
+	mayBeDead := u.Merge && (slices.Contains(f.found, false) || f.mayHaveExpired(u.Expired) || s.catalog.doubts)
+	if len(refuted) == 0 && !mayBeDead || !s.loadTable(ctx, f) {
 		return isDamage(f.fault)
 	}
+	defer func() { f.contents = contents{} }()
 	dead, rows := 0, len(f.table.rows)
 	for row := range rows {
 		head := f.table.head(row)
-		if c.refuted[head.Stamp] != "" {
+		if refuted[head.Stamp] != "" {
 			return true
 		}
 		if u.Merge && u.IsDead(head) {
 			dead++
 		}
 	}
-	f.contents = contents{}
-	hasWrongLinks := len(c.refuted) > 0 && slices.ContainsFunc(c.loadLinks(ctx, f), func(l links) bool { return c.refuted[l.Stamp] != "" })
+	hasWrongLinks := len(refuted) > 0 && s.loadLinks(ctx, f) && slices.ContainsFunc(f.links, func(l links) bool { return refuted[l.Stamp] != "" })
 	return 2*dead > rows || hasWrongLinks || isDamage(f.fault)
 }
 
-// take adds a file's rows to what is pending, but for those of no more use.
-func (c *Catalog) take(ctx context.Context, f *file, u Upkeep) error {
+// take adds a file's rows to what is pending, but for those of no more use. It reports whether it has read all.
+func (s *shelf) take(ctx context.Context, f *file, u Upkeep) bool {
 	f.contents = contents{}
-	stays := func(h Head) bool { return c.refuted[h.Stamp] == "" && !u.IsDead(h) }
-	list, err := f.readLinks(ctx)
-	if err != nil {
-		return err
+	stays := func(h Head) bool { return s.catalog.refuted[h.Stamp] == "" && !u.IsDead(h) }
+	if !s.loadLinks(ctx, f) {
+		return false
 	}
-	for _, l := range list {
+	for _, l := range f.links {
 		if stays(l.Head) {
-			c.builder().cover(f.first, f.last)
-			c.builder().addLinks(l)
+			s.builder().cover(f.first, f.last)
+			s.builder().addLinks(l)
 		}
 	}
-	return f.each(ctx, func(h Head, o *facts.Object) {
+	return s.fail(f, f.each(ctx, func(h Head, o *facts.Object) {
 		if stays(h) {
-			c.builder().cover(f.first, f.last)
-			c.builder().add(h.Stamp, o)
-			c.storeIfFull(ctx)
+			s.builder().cover(f.first, f.last)
+			s.builder().add(h.Stamp, o)
+			s.storeIfFull(ctx)
 		}
-	})
+	}))
 }
 
 // remove says nothing where it has no right to. What it leaves is never read.

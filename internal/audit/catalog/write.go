@@ -5,43 +5,31 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/facts"
-	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 // fullSize is where a file ends, before compression. A merge holds a few times that in memory.
-const fullSize = 24 << 20
-
-// writer is what one audit adds to a catalog, and takes from it. It is for one goroutine.
-type writer struct {
-	generation uint64 // the highest that is listed or written
-	pending    *builder
-	written    []string
-	// failed is set once a file could not be stored. No more is tried.
-	failed bool
-	// refuted has the names of the objects whose rows are wrong, by their stamps.
-	refuted map[facts.Stamp]string
-}
+const fullSize = 16 << 20
 
 // Doubt makes the catalog answer no look-up. It reads all of it, to hold that against what is then recorded.
 func (c *Catalog) Doubt(ctx context.Context) {
-	c.doubted = map[facts.Stamp][]facts.Hash{}
-	for _, f := range c.files {
-		digests := map[facts.Stamp][]facts.Hash{}
-		f.fault = f.each(ctx, func(h Head, o *facts.Object) { digests[h.Stamp] = append(digests[h.Stamp], digest(h.Stamp, o)) })
-		if f.fault == nil {
-			_, f.fault = f.readLinks(ctx)
-		}
-		if f.fault != nil {
-			c.warn(fmt.Sprintf("The catalog's file %s could not be used: %v.", f.stored.Name, f.fault))
-			continue
-		}
-		for stamp, list := range digests {
-			c.doubted[stamp] = append(c.doubted[stamp], list...)
+	c.doubts = true
+	for _, s := range c.shelves() {
+		s.doubted = map[facts.Stamp][]facts.Hash{}
+		for _, f := range s.live(ctx) {
+			digests := map[facts.Stamp][]facts.Hash{}
+			note := func(h Head, o *facts.Object) { digests[h.Stamp] = append(digests[h.Stamp], digest(h.Stamp, o)) }
+			if !s.loadLinks(ctx, f) || !s.fail(f, f.each(ctx, note)) {
+				continue
+			}
+			for stamp, list := range digests {
+				s.doubted[stamp] = append(s.doubted[stamp], list...)
+			}
 		}
 	}
 }
@@ -53,84 +41,89 @@ func isKept(o *facts.Object) bool {
 	return o.Damage == "" && !o.Damaged() && o.Checks.Mode == core.ModeAll && len(o.Invalid) == o.Entries && !salvaged
 }
 
-// Record is given each object whose records were all decoded, with its words.
+// part returns what the shelf has of a chunk.
+func (s *shelf) part(o *facts.Object) *facts.Object {
+	if s.kind == ofWords {
+		return &facts.Object{ID: o.ID, Place: facts.Place{Closed: o.Place.Closed}, Passages: o.Passages}
+	}
+	part := *o
+	part.Passages = nil
+	return &part
+}
+
+// Record is given each object whose records were all decoded, with its words. It is for one goroutine.
 func (c *Catalog) Record(ctx context.Context, obj store.Object, o *facts.Object) {
-	stamp := read.Stamp(obj)
-	digests := c.doubted[stamp]
-	if digests != nil && isKept(o) && slices.Equal(slices.Compact(digests), []facts.Hash{digest(stamp, o)}) {
-		return
+	k := keyOf(obj)
+	isWrong := c.Find(ctx, obj) != nil // or it would not have been decoded
+	for _, s := range c.shelves() {
+		for _, kept := range s.doubted[k.stamp] {
+			isWrong = isWrong || !isKept(o) || kept != digest(k.stamp, s.part(o))
+		}
 	}
-	if digests != nil || c.Find(ctx, obj) != nil {
-		c.refute(obj)
+	if isWrong {
+		c.refuted[k.stamp] = obj.Name
 	}
-	if isKept(o) {
-		c.builder().cover(obj.Name, obj.Name)
-		c.builder().add(stamp, o)
-		c.storeIfFull(ctx)
+	for _, s := range c.shelves() {
+		if isKept(o) && (isWrong || s.doubted[k.stamp] == nil) {
+			s.builder().cover(k.named, k.named)
+			s.builder().add(k.stamp, s.part(o))
+			s.storeIfFull(ctx)
+		}
 	}
 }
 
 // RecordLinks is given the epochs of an umbrella that were read from the archive.
 func (c *Catalog) RecordLinks(ctx context.Context, obj store.Object, o *facts.Object, umbrella int, epochs []facts.Epoch) {
-	earlier, known := c.links(ctx, obj, umbrella)
+	k := keyOf(obj)
+	earlier, known := c.facts.links(ctx, k, umbrella)
 	if known && slices.Equal(earlier, epochs) {
 		return
 	}
 	if known {
-		c.refute(obj)
+		c.refuted[k.stamp] = obj.Name
 	}
 	if epochs != nil {
-		c.builder().cover(obj.Name, obj.Name)
-		c.builder().addLinks(links{Head{read.Stamp(obj), o.ID, o.Place.Closed}, umbrella, epochs})
-		c.storeIfFull(ctx)
+		c.facts.builder().cover(k.named, k.named)
+		c.facts.builder().addLinks(links{Head{k.stamp, o.ID, o.Place.Closed}, umbrella, epochs})
+		c.facts.storeIfFull(ctx)
 	}
-}
-
-func (c *Catalog) refute(obj store.Object) {
-	if c.refuted == nil {
-		c.refuted = map[facts.Stamp]string{}
-	}
-	c.refuted[read.Stamp(obj)] = obj.Name
 }
 
 // Refuted names the objects of which the catalog has said what their bytes do not bear out.
-func (c *Catalog) Refuted() (names []string) {
+func (c *Catalog) Refuted() []string {
 	if c == nil {
 		return nil
 	}
-	for _, name := range c.refuted {
-		names = append(names, name)
-	}
-	slices.Sort(names)
-	return names
+	return slices.Sorted(maps.Values(c.refuted))
 }
 
-func (c *Catalog) builder() *builder {
-	if c.pending == nil {
-		c.pending = newBuilder()
+func (s *shelf) builder() *builder {
+	if s.pending == nil {
+		s.pending = newBuilder()
 	}
-	return c.pending
+	return s.pending
 }
 
-func (c *Catalog) storeIfFull(ctx context.Context) {
-	if c.builder().size >= fullSize {
-		c.pending.full = true
-		c.store(ctx)
+func (s *shelf) storeIfFull(ctx context.Context) {
+	if s.builder().size >= fullSize {
+		s.pending.full = true
+		s.store(ctx)
 	}
 }
 
 // store writes what is pending as one file.
-func (c *Catalog) store(ctx context.Context) {
-	b := c.builder()
-	c.pending = nil
+func (s *shelf) store(ctx context.Context) {
+	c, b := s.catalog, s.builder()
+	s.pending = nil
 	if c.failed {
 		return
 	}
+	c.generation++
+	b.generation, b.kind, b.first = c.generation, s.kind, min(b.first, b.last)
+	name := b.newName()
+	s.written = append(s.written, name)
 	data, err := b.bytes()
 	if err == nil {
-		c.generation++
-		name := newName(c.generation)
-		c.written = append(c.written, name)
 		err = c.folder.Put(ctx, name, io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
 	}
 	if err != nil {
