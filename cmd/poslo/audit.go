@@ -50,6 +50,7 @@ checks, and are little faster:
 				return err
 			}
 			defer options.Close()
+			options.TuneCollector()
 			options.Progress = new(audit.Progress)
 			stop := showProgress(options.Progress)
 			r := audit.Run(ctx, *options)

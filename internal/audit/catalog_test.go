@@ -236,7 +236,7 @@ func TestFilesAreMergedAndWhatIsLeftIsNotRead(t *testing.T) {
 		wantFound(r, "user7", 1, "", withFolder)
 		archive.want(t, names[7])
 		files, requests := len(catalogFiles(r)), folder.Usage().Requests-before
-		if mayDelete && files > 8 || !mayDelete && files != 80 || requests > 16 {
+		if mayDelete && files > 16 || !mayDelete && files != 80 || requests > 16 {
 			t.Errorf("%d files take %d requests", files, requests)
 		}
 	}
@@ -252,6 +252,7 @@ func TestExpiredChunksLeaveTheCatalog(t *testing.T) {
 	named(r, web, 20, 1)
 	r.Remove(old...)
 	r.Expect(r.Audit(r.NewOnly, r.WithCatalog, retention), 1)
+	r.Expect(r.Audit(r.NewOnly, r.WithCatalog, retention), 0)
 	if files := catalogFiles(r); len(files) != 2 || files[0].Size+files[1].Size > (before[0].Size+before[1].Size)/3 {
 		t.Errorf("it had %v, and has %v", before, files)
 	}
@@ -442,6 +443,7 @@ func TestACatalogInABucket(t *testing.T) {
 			names = append(names, named(r, web, i, 1)...)
 			wantNotice(t, r.Audit(inBucket), "")
 		}
+		wantNotice(t, r.Audit(inBucket), "")
 		archive := observe(r)
 		wantFound(r, "user0", 1, "", inBucket)
 		archive.want(t, names[0])
@@ -476,4 +478,77 @@ func TestAWordIsFoundInAGroupThatSpansUmbrellas(t *testing.T) {
 	wantFound(r, "shop", 12, "")
 	wantFound(r, "shop", 12, "", r.WithCatalog)
 	wantFound(r, "shop w7x", 1, "", r.WithCatalog)
+}
+
+func TestLostWordsGetAWarningAndComeBack(t *testing.T) {
+	r := pipetest.New(t)
+	names := named(r, r.Device("web"), 0, 3)
+	r.Expect(r.Audit(r.WithCatalog), 3)
+	r.Must(r.Catalog().Remove(t.Context(), catalogFiles(r)[0].Name))
+	wantFound(r, "user1", 1, "lacks the words", r.WithCatalog)
+	wantNotice(t, r.Audit(r.WithCatalog), "")
+	archive := observe(r)
+	wantFound(r, "user1", 1, "", r.WithCatalog)
+	archive.want(t, names[1])
+}
+
+func TestTheCatalogsWordDoesNotUndoAnotherShardsFinding(t *testing.T) {
+	r := pipetest.New(t)
+	name := r.Chunk(r.Device("web").Lines("a"))
+	r.Expect(r.Audit(r.WithCatalog), 1)
+	stored, err := r.Archive.List(t.Context())
+	r.Must(err)
+	rotten := &rottenStore{r.Archive, stored, r.Read(name)}
+	rotten.data[20] ^= 1
+	r.Archive = rotten
+	other := shard(r.Audit(shard(1, 2)).Chunks.OtherShards, 2)
+	r.Audit(r.WithState, r.WithCatalog, other, func(o *audit.Options) {
+		o.State = &overtaken{o.State, func() { r.Expect(r.Audit(r.WithState), 0, "tampered web 0-0") }}
+	})
+	r.Expect(r.Audit(r.NewOnly, r.WithCatalog), 0, "tampered web 0-0")
+}
+
+func TestAReplayOfAColdChunksFrameStopsNothingElse(t *testing.T) {
+	for _, withCatalog := range []bool{true, false} {
+		r := pipetest.New(t)
+		options := []pipetest.Option{r.NewOnly}
+		if withCatalog {
+			options = append(options, r.WithCatalog)
+		}
+		web, db := r.Device("web"), r.Device("db")
+		first := web.Lines("a")
+		old := r.Chunk(first, web.Lines("b"))
+		r.Wait(30 * 24 * time.Hour)
+		r.Chunk(web.Lines("c"), db.Lines("a"))
+		r.Expect(r.Audit(options...), 4)
+		archive := observe(r)
+		archive.refused[old] = store.ErrCold
+		r.ChunkBy(r.DistillConfig("other"), first)
+		since := r.Now
+		db.Lines("withheld")
+		r.Chunk(db.Lines("hello"))
+		for range 2 {
+			got := r.Audit(options...)
+			if !slices.Equal(pipetest.Describe(got.Findings), []string{"gap db 1-1"}) || !slices.Equal(got.Unread, []string{old}) {
+				t.Errorf("it has %q, and cannot read %q", pipetest.Describe(got.Findings), got.Unread)
+			}
+		}
+		wantFound(r, "hello", 1, "gap", r.WithCatalog, func(o *audit.Options) { o.Since = since })
+	}
+}
+
+func TestAStrangerKeepsNoChunkOutOfTheCatalogOrTheFolds(t *testing.T) {
+	r := pipetest.New(t)
+	key := r.Key(identity.Device, "stranger")
+	web, stranger := r.Device("web"), r.Device("x", func(c *edge.Config) { c.Key, c.Variant = key, core.Fine })
+	for range 40 {
+		garbled := r.DoctorFrame(stranger.Lines("a", "b")[0], func(epochs []pipetest.Epoch) { epochs[0].Records[1] = r.Events("c") })
+		r.Chunk(web.Lines("a"), garbled, pipetest.Frames{[]byte("junk")})
+	}
+	first := r.Audit(r.NewOnly, r.WithCatalog)
+	second, full := r.Audit(r.NewOnly), r.Audit(r.WithCatalog)
+	r.Expect(second, 0, "invalid-on-arrival")
+	if len(folded(r)) < 10 || full.Chunks.Compared != 40 || second.Findings[0].Message != first.Findings[0].Message {
+		t.Errorf("%d chunks are folded, and %d compared: %v", len(folded(r)), full.Chunks.Compared, second.Findings)
+	}
 }

@@ -114,8 +114,7 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	}
 	e := &Examination{scan: s}
 	if len(s.errs) == 0 {
-		e.overlaps, err = s.settleOverlaps(ctx, x.saved.Overlaps)
-		s.note(err)
+		e.overlaps = s.settleOverlaps(ctx, x.saved.Overlaps)
 	}
 	l.objects, l.foldOf = nil, nil // they are most of a new-only audit's memory
 	x.conclude(e, keys)
@@ -144,10 +143,12 @@ func (x examiner) inspector(objects []store.Object, log *facts.Log, streams stre
 func (x examiner) conclude(e *Examination, keys judge.Keys) {
 	s := e.scan
 	e.Survey, e.Errors = s.groups.sum(), slices.Clone(s.errs)
-	e.complete = len(s.errs)+len(s.unread) == 0
+	unread := maps.Clone(s.unread)
+	maps.Copy(unread, s.unoffered)
+	e.complete = len(s.errs)+len(unread) == 0
 	e.Verdict = judge.Judge(judge.Case{
-		Survey: e.Survey, Overlaps: e.overlaps, Elisions: s.listing.elisions(), Unread: s.unread.Names(), Incomplete: len(s.errs) > 0,
-		Calendar: s.inspector.calendar, Keys: keys, Rules: x.Rules, Memory: x.saved.Memory,
+		Survey: e.Survey, Overlaps: e.overlaps, Elisions: s.listing.elisions(), ElidedNoise: s.listing.noise(),
+		Unread: unread.Names(), Incomplete: len(s.errs) > 0, Calendar: s.inspector.calendar, Keys: keys, Rules: x.Rules, Memory: x.saved.Memory,
 	})
 	e.View = view.Render(e.Verdict, view.Request{
 		Scope: x.Scope, Acceptances: view.Acceptances{Accept: x.Accept, Pins: x.saved.Pins},
@@ -155,7 +156,7 @@ func (x examiner) conclude(e *Examination, keys judge.Keys) {
 	})
 	e.Unread = maps.Clone(s.unverified)
 	for _, name := range e.View.Unread {
-		e.Unread[name] = s.unread[name]
+		e.Unread[name] = unread[name]
 	}
 }
 
@@ -188,7 +189,7 @@ func (e *Examination) chunkIDs() map[facts.Hash]bool {
 func (e *Examination) Gone(ctx context.Context) []string {
 	in, present := e.scan.inspector, sync.OnceValue(e.chunkIDs)
 	return in.catalog.Gone(ctx, e.scan.clock.Expired, func(entry *catalog.Entry) bool {
-		if present()[entry.ID] {
+		if present()[entry.ID] || e.scan.unread[entry.Name] != nil {
 			return false
 		}
 		lacks := sync.OnceValue(func() catalog.Lacks { return in.catalog.Lacks(ctx, entry) })

@@ -98,7 +98,7 @@ func keptGroups(in inspector, o Options, l *listing) map[string]*keptGroup {
 		return nil
 	}
 	saved.UnfoldStrays()
-	sieve := judge.NewSieve(saved.Surveys(), saved.Overlaps, saved.Memory, in.calendar, o.Clock)
+	sieve := judge.NewSieve(saved.Surveys(), saved.Overlaps, saved.Memory, leeway(o, in.calendar))
 	kept := map[string]*keptGroup{}
 	for i := range saved.Groups {
 		group := &saved.Groups[i]

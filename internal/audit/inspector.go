@@ -40,6 +40,8 @@ type reading struct {
 	counted facts.Counted
 	// recalled is set if its checks are the state's, and kept if its part of the survey is too.
 	recalled, kept bool
+	// hearsay is set if its checks are the catalog's, and its bytes were not read.
+	hearsay bool
 }
 
 func (r *reading) checked() state.Checked {
@@ -53,6 +55,9 @@ type Found struct {
 	*facts.Object
 	Stored     store.Object
 	Inspection judge.Inspection
+
+	// Catalogued is set if its facts are the catalog's.
+	Catalogued bool
 
 	lacks   catalog.Lacks
 	reading *reading
@@ -141,22 +146,27 @@ func (in inspector) inspect(ctx context.Context, obj store.Object, earlier *read
 	if err == nil || errors.Is(err, store.ErrChanged) || ctx.Err() != nil {
 		return found, err
 	}
-	found = in.fromEntry(entry, &reading{object: obj, share: unreadable, checks: entry.Checks})
+	found = in.fromEntry(entry, &reading{object: obj, share: unreadable, checks: entry.Checks, hearsay: true})
 	found.unread = err
 	return found, nil
 }
 
-// entryOf returns nil too if an audit has found the object damaged.
+// entryOf returns nil too if an audit has found the object damaged, or records of a refused frame may count.
 func (in inspector) entryOf(ctx context.Context, obj store.Object, earlier *reading) *catalog.Entry {
 	if in.catalog == nil || in.noted(obj).Content != "" || earlier != nil && earlier.checks.Content != "" {
 		return nil
 	}
-	return in.catalog.Find(ctx, obj)
+	entry := in.catalog.Find(ctx, obj)
+	mayCount := func(e facts.Invalid) bool { return e.HasSound && in.keys.MayTrust(e.Series.Claim) }
+	if entry == nil || slices.ContainsFunc(entry.Invalid, mayCount) {
+		return nil
+	}
+	return entry
 }
 
 // spare returns the reading of an object that the catalog has, or nil if its records have to be decoded.
 func (in inspector) spare(ctx context.Context, obj store.Object, entry *catalog.Entry, progress func(int64)) (*reading, error) {
-	r := &reading{object: obj, checks: entry.Checks}
+	r := &reading{object: obj, checks: entry.Checks, hearsay: true}
 	inChain := in.keys.Author(&entry.Object, in.date(date.ClaimOf(&entry.Object))).Name != ""
 	switch {
 	case in.collector != nil && in.collector.Suspects(obj.Name):
@@ -172,14 +182,14 @@ func (in inspector) spare(ctx context.Context, obj store.Object, entry *catalog.
 		if slices.ContainsFunc(entry.Invalid, func(e facts.Invalid) bool { return in.wantsEntry(e.Listed) }) {
 			r.share = readEarlier
 		}
-	case in.scope.Narrow() || in.mode == core.ModeInvalid:
+	case in.scope.Narrow(), in.mode == core.ModeInvalid, in.harvests && !in.catalog.HasWords(ctx, entry):
 		return nil, nil
 	default:
 		same, err := in.reader.Compare(ctx, obj, entry.ID, obj.Size <= smallChunk, progress)
 		if !same {
 			return nil, err
 		}
-		r.share, r.counted = comparedNow, facts.Counted{All: true}
+		r.share, r.counted, r.hearsay = comparedNow, facts.Counted{All: true}, false
 	}
 	r.recalled = in.noted(obj).Mode == core.ModeAll
 	return r, nil
@@ -191,7 +201,9 @@ func (in inspector) fromEntry(entry *catalog.Entry, r *reading) *Found {
 	o := &entry.Object
 	o.Checks, o.Counted = r.checks, r.counted
 	o.Invalid = slices.DeleteFunc(o.Invalid, func(e facts.Invalid) bool { return in.mode&core.ModeInvalid == 0 || !in.wantsEntry(e.Listed) })
-	return in.judge(o, r)
+	found := in.judge(o, r)
+	found.Catalogued = true
+	return found
 }
 
 func (in inspector) judge(o *facts.Object, r *reading) *Found {

@@ -8,9 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/read"
 	"github.com/poslo-log/poslo/internal/audit/state"
+	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
@@ -39,6 +41,7 @@ type listing struct {
 type elidedFold struct {
 	id          state.FoldID
 	elisions    judge.Elisions
+	noise       judge.ElidedNoise
 	otherShards int // how many of its chunks are theirs
 }
 
@@ -60,10 +63,11 @@ func (l *listing) elide(id state.FoldID, in inspector, sieve *judge.Sieve) bool 
 		}
 		_, isSeenSince := l.saved.Memory.Chunks[r.ID]
 		_, isCheckedSince := l.saved.Checks[r.Object]
-		if isSeenSince || isCheckedSince || r.Checked.Mode&in.mode != in.mode || !sieve.Passes(r.ID, &r.SeenChunk) {
+		if isSeenSince || isCheckedSince || r.Checked.Mode&in.mode != in.mode || !sieve.Passes(r.ID, &r.SeenChunk, r.Noise) {
 			return false
 		}
 		l.foldOf[at], fold.elisions = fold, fold.elisions.With(r.Place)
+		fold.noise.Chunks, fold.noise.Messages = fold.noise.Chunks+min(r.Noise, 1), fold.noise.Messages+r.Noise
 		if !in.shard.owns(r.Object, true, r.Place) {
 			fold.otherShards++
 		}
@@ -107,6 +111,17 @@ func (l *listing) elisions() judge.Elisions {
 		lists = append(lists, fold.elisions)
 	}
 	return judge.JoinElisions(lists...)
+}
+
+func (l *listing) noise() (sum judge.ElidedNoise) {
+	for _, fold := range l.elided {
+		sum.Chunks, sum.Messages = sum.Chunks+fold.noise.Chunks, sum.Messages+fold.noise.Messages
+	}
+	return sum
+}
+
+func leeway(o Options, calendar date.Calendar) judge.Leeway {
+	return judge.Leeway{Calendar: calendar, Clock: o.Clock, Noise: len(o.Accept) == 0 || o.Accept[view.NoiseID] != ""}
 }
 
 // unfold is for a scan that has kept the groups of those folds.

@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -57,6 +59,14 @@ type Options struct {
 	Version string
 	Given   map[string]string // the options, as a user typed them
 	Notes   []string          // what is odd about them
+}
+
+// TuneCollector is for a process that only audits. Most of a new-only audit's heap is the listing, which
+// lives as long as it does. Go would keep as much again free.
+func (o *Options) TuneCollector() {
+	if o.NewOnly && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(35)
+	}
 }
 
 // Progress counts the bytes of the objects that an audit has to get through.

@@ -2,17 +2,17 @@ package audit
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
+	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/read"
 )
 
 // settleOverlaps reads again what tells doubled epochs from forked ones.
-func (s *scan) settleOverlaps(ctx context.Context, saved judge.Overlaps) (judge.Overlaps, error) {
+func (s *scan) settleOverlaps(ctx context.Context, saved judge.Overlaps) judge.Overlaps {
 	standing := judge.Overlaps{}
 	for key, overlaps := range saved {
 		for _, o := range overlaps {
@@ -22,30 +22,48 @@ func (s *scan) settleOverlaps(ctx context.Context, saved judge.Overlaps) (judge.
 		}
 	}
 	inquiry := judge.Inquire(s.groups.sum(), standing, s.inspector.scope.Selects)
-	epochs := map[judge.Umbrella]int{}
+	pieces := map[judge.Umbrella]judge.Piece{}
 	if !inquiry.IsSettled() {
-		if err := s.offerPieces(ctx, inquiry, epochs); err != nil {
-			return nil, err
-		}
+		s.offerPieces(ctx, inquiry, pieces)
 	}
 	links, source := judge.Links{}, linkReader{in: s.inspector}
-	for {
+	for len(s.errs) == 0 {
 		overlaps, lacked := inquiry.Settle(links)
 		if len(lacked) == 0 {
-			return overlaps, nil
+			return overlaps
 		}
 		for _, u := range lacked {
 			var err error
-			links[u], err = source.read(ctx, s.readings[u.Object], u.Index, epochs[u])
+			p := pieces[u]
+			links[u], err = source.read(ctx, s.readings[u.Object], u.Index, int(p.End-p.First))
 			if err != nil {
-				return nil, fmt.Errorf("reading %s again: %w", u.Object, err)
+				s.lackLinks(ctx, p, err)
 			}
 		}
 	}
+	return nil
 }
 
-// offerPieces also notes how many epochs each has that the inquiry takes.
-func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, epochs map[judge.Umbrella]int) error {
+// lackLinks is for a piece that is taken for a copy, as what would show a fork cannot be read.
+func (s *scan) lackLinks(ctx context.Context, p judge.Piece, cause error) {
+	s.unsettled[p.Stream] = true
+	list := s.unverified
+	if s.inspector.scope.IsBefore(max(p.To, p.Heard) + int64(date.Skew)) {
+		list = Unread{}
+	}
+	s.fail(ctx, list, p.FirstObject, cause)
+}
+
+// withoutUnsettled returns the overlaps that a later audit can take as they are.
+func (s *scan) withoutUnsettled(overlaps judge.Overlaps) judge.Overlaps {
+	settled := maps.Clone(overlaps)
+	maps.DeleteFunc(settled, func(key judge.StreamKey, _ []judge.Overlap) bool { return s.unsettled[key] })
+	return settled
+}
+
+// offerPieces also notes those that the inquiry takes.
+func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, taken map[judge.Umbrella]judge.Piece) {
+	unread := Unread{}
 	names := slices.Collect(maps.Keys(s.readings))
 	for at, obj := range s.listing.objects {
 		if s.listing.fold(at) != nil {
@@ -61,7 +79,13 @@ func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, epochs m
 		r := s.readings[names[i]]
 		found, err := s.inspector.reinspect(ctx, r)
 		if err != nil {
-			return fmt.Errorf("reading %s again: %w", names[i], err)
+			s.fail(ctx, unread, names[i], err)
+		}
+		if len(s.errs) > 0 {
+			return
+		}
+		if err != nil {
+			continue
 		}
 		// The copy that an earlier audit counted comes first, and then the first by name.
 		rank := i
@@ -69,10 +93,12 @@ func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, epochs m
 			rank -= len(names)
 		}
 		for _, p := range inquiry.Offer(found.Inspection.Pieces, rank) {
-			epochs[judge.Umbrella{Object: names[i], Index: p.Index}] = int(p.End - p.First)
+			taken[judge.Umbrella{Object: names[i], Index: p.Index}] = p
 		}
 	}
-	return nil
+	for _, stream := range inquiry.Lacking() {
+		s.unsettled[stream], s.unoffered = true, unread
+	}
 }
 
 // reinspect is for an object that was read before. It may leave out the invalid set.

@@ -31,7 +31,9 @@ func (e *Examination) remember(s *state.State, o Options) {
 		}
 	}
 	for name, r := range e.scan.readings {
-		if !r.recalled || r.checks.Content != "" { // or it could undo what another audit has found meanwhile
+		// What it has only been told must not undo what another audit has found meanwhile.
+		wouldUndo := r.recalled && r.checks.Content == "" || r.hearsay && s.Checks[name].Content != "" && s.Checks[name].Stamp == read.Stamp(r.object)
+		if !wouldUndo {
 			s.Note(name, r.checked())
 		}
 	}
@@ -42,12 +44,12 @@ func (e *Examination) remember(s *state.State, o Options) {
 	// A new-only audit has all groups that still stand, even if it did not finish.
 	hasAllGroups := isWhole || o.NewOnly && !o.Narrow()
 	if hasAllGroups && !slices.ContainsFunc(groups, func(g state.Group) bool { return !s.HasFolds(g) }) {
-		s.Basis, s.Overlaps = basis(o), e.overlaps
+		s.Basis, s.Overlaps = basis(o), e.scan.withoutUnsettled(e.overlaps)
 		maps.DeleteFunc(s.Checks, func(name string, _ state.Checked) bool { return isWhole && e.scan.readings[name] == nil })
 	} else {
 		groups = s.Groups
 	}
-	s.SetGroups(groups, e.scan.inspector.calendar, o.Clock)
+	s.SetGroups(groups, leeway(o, e.scan.inspector.calendar))
 }
 
 // unfoldForeign unfolds what another audit has folded, as this one may have to add to it, or to drop it.

@@ -40,7 +40,10 @@ type scan struct {
 	changed  map[string]bool // objects that changed while they were read
 	// unread has those of which nothing could be read, and unverified those whose facts are the catalog's for that reason.
 	unread, unverified Unread
-	failures           int // of both
+	// unoffered has those that may have a piece which an overlap lacks, and unsettled the streams whose overlaps lack anything.
+	unoffered Unread
+	unsettled map[judge.StreamKey]bool
+	failures  int // of all those
 	// errs are what keeps it from going on.
 	errs []error
 }
@@ -50,6 +53,7 @@ func newScan(in inspector, l *listing, clock date.Clock, progress *Progress, sav
 		inspector: in, listing: l, clock: clock, progress: cmp.Or(progress, new(Progress)),
 		readings: make(map[string]*reading, min(len(l.objects), 1<<15)), groups: groups{several: saved, total: len(l.objects)}, met: newStreamsMet(in.streams),
 		skipped: skippedUmbrellas{}, changed: map[string]bool{}, unread: Unread{}, unverified: Unread{},
+		unsettled: map[judge.StreamKey]bool{},
 	}
 }
 

@@ -71,16 +71,19 @@ type flush struct {
 type collector struct {
 	scope      view.Scope
 	unverified bool
+	searches   bool // the catalog, for words
 	suspects
 	// The catalog rules nothing out in a stream that has forked, as all its branches are numbered,
-	// or in a flush in which a group goes from one umbrella to the next. These outlast a Reset.
+	// or in a flush in which a group may go from one umbrella to the next. These outlast a Reset.
 	forked    map[judge.StreamKey]bool
 	spreadOut map[flush]bool
 
 	umbrellas []*item
 	frames    []*item // each still stands for all its epochs
 	// ruledOut has the earliest signed time of each stream's umbrellas that are.
+	// goesOn has the flushes that one of those is in the middle of.
 	ruledOut map[judge.StreamKey]int64
+	goesOn   map[flush]bool
 	origins  map[originKey]*origin
 	// credentials has a place where each is signed that counts.
 	credentials map[judge.Credential]*item
@@ -95,14 +98,15 @@ type originKey struct {
 }
 
 func newCollector(q *Query) *collector {
-	c := &collector{scope: q.Scope, unverified: q.Unverified, forked: map[judge.StreamKey]bool{}, spreadOut: map[flush]bool{}}
+	c := &collector{scope: q.Scope, unverified: q.Unverified, searches: q.Catalog != nil && len(q.keys()) > 0}
+	c.forked, c.spreadOut = map[judge.StreamKey]bool{}, map[flush]bool{}
 	c.Reset()
 	return c
 }
 
 func (c *collector) Reset() {
 	c.umbrellas, c.frames = nil, nil
-	c.ruledOut, c.origins = map[judge.StreamKey]int64{}, map[originKey]*origin{}
+	c.ruledOut, c.goesOn, c.origins = map[judge.StreamKey]int64{}, map[flush]bool{}, map[originKey]*origin{}
 	c.credentials, c.times = map[judge.Credential]*item{}, sourceTimes{}
 }
 
@@ -141,7 +145,7 @@ func (c *collector) addRun(found *audit.Found, stored *object, run *facts.Run, s
 	}
 	for i := range run.Umbrellas {
 		u := &run.Umbrellas[i]
-		if u.OpensGroup {
+		if u.OpensGroup || c.searches && !found.Catalogued {
 			c.spreadOut[flush{from.stream, u.To}] = true
 		}
 		if !c.scope.MayHold(u.Summary) || found.RulesOut(u.Index) && c.ruleOut(from, u) {
@@ -156,8 +160,12 @@ func (c *collector) addRun(found *audit.Found, stored *object, run *facts.Run, s
 
 // ruleOut reports whether the answer is the same without an umbrella that has no match, and notes that.
 func (c *collector) ruleOut(from *origin, u *facts.Umbrella) bool {
-	if u.OpensGroup || from.retired != 0 || c.forked[from.stream] || c.spreadOut[flush{from.stream, u.From}] {
+	began := flush{from.stream, u.From}
+	if u.OpensGroup || from.retired != 0 || c.forked[from.stream] || c.spreadOut[began] && u.Previous == u.From {
 		return false
+	}
+	if u.Previous == u.From {
+		c.goesOn[began] = true
 	}
 	earliest, known := c.ruledOut[from.stream]
 	if !known || u.From < earliest {
@@ -168,19 +176,16 @@ func (c *collector) ruleOut(from *origin, u *facts.Umbrella) bool {
 
 // hasRuledOutTooMuch notes the streams that have forked. It is for the first examination.
 func (c *collector) hasRuledOutTooMuch(streams []judge.JudgedStream) bool {
-	doubtful := map[judge.StreamKey]bool{}
+	tooMuch := false
 	for i := range streams {
-		c.forked[streams[i].Key], doubtful[streams[i].Key] = streams[i].Name.Forked, streams[i].Name.Forked
+		_, someRuledOut := c.ruledOut[streams[i].Key]
+		c.forked[streams[i].Key] = streams[i].Name.Forked
+		tooMuch = tooMuch || someRuledOut && streams[i].Name.Forked
 	}
-	for f := range c.spreadOut {
-		doubtful[f.stream] = true
+	for f := range c.goesOn {
+		tooMuch = tooMuch || c.spreadOut[f]
 	}
-	for stream := range c.ruledOut {
-		if doubtful[stream] {
-			return true
-		}
-	}
-	return false
+	return tooMuch
 }
 
 func (c *collector) originOf(s *facts.Series, standing *judge.Standing) *origin {

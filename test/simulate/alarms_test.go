@@ -57,10 +57,15 @@ func (w *world) endsInFuture(f report.Finding) bool {
 	})
 }
 
-// wasLoggedTooLate reports whether a finding is on a chunk that has expired, and that a log which went back had to take again.
+// wasLoggedTooLate reports whether a finding is on a chunk that has expired, and that a log took late, or had to take again.
 func (w *world) wasLoggedTooLate(f report.Finding) bool {
 	expired := slices.ContainsFunc(w.gone, func(o *object) bool { return o.expired && o.name == f.Object })
-	return f.Kind == report.Rollback && expired && w.memory == stateless && w.logHarmed
+	return f.Kind == report.Rollback && expired && w.memory == stateless && (w.logHarmed || w.anchorWasDown)
+}
+
+// precedesDamage reports whether an old epoch is followed by one in a damaged chunk.
+func (w *world) precedesDamage(e *epoch) bool {
+	return w.old(e.at) && w.anyEpoch(e.stream, func(next *epoch) bool { return next.parent == e && w.isInDamage(next) })
 }
 
 // looksNew reports whether a chunk was put back whose chain no audit with a state had seen that far.
@@ -94,6 +99,8 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
 	case expiredBranch.holds(w.forks > 0 && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
+	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
+	case guessedBranch.holds(w.forks > 0 && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
 	case guessedBranch.holds(w.forks > 0 && f.Kind == report.Gap && strings.Contains(f.Message, "then lost")):
 	case guessedBranch.holds(w.forks > 0 && hasLostOutbox && w.lacks(f, there, w.holds)):

@@ -81,8 +81,8 @@ var faults = map[string][]edit{
 		{"internal/audit/ledger/tilestore/tilestore.go", "LoadAtMost(ctx, anchors.Path(bundle), limit)", "Load(ctx, anchors.Path(bundle))"},
 	},
 	"noise is a finding in each chunk": {
-		{judged + "judge.go", "noise.Objects = append(noise.Objects, o)", "out.report(Noise{[]*Object{o}})"},
-		{viewed + "invalid.go", `"noise"), report`, `"noise", noise.Objects[0].Name), report`},
+		{judged + "judge.go", "noise.Objects = append(noise.Objects, o)", "out.report(Noise{Objects: []*Object{o}})"},
+		{viewed + "invalid.go", "f.Object = NoiseID,", "f.Object = noise.Objects[0].Chunk.String(),"},
 	},
 
 	// Enrolled keys.

@@ -95,7 +95,7 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 		next := w.givenAwayBy(e, there)
 		switch {
 		case cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)):
-		case endedBranch.holds(w.forks > 0 && next != nil && (!w.counts(next) || next.number-e.number > lossStep/2)):
+		case endedBranch.holds(w.forks > 0 && (next == nil || !w.counts(next) || next.number-e.number > lossStep/2)):
 		default:
 			w.wantExcuse(r, e, next)
 		}

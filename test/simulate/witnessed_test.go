@@ -20,10 +20,10 @@ import (
 
 // witnessed is the log, and the truth about it. It stays within one tile.
 type witnessed struct {
-	log        *files
-	anchor     *anchor.Job
-	witness    *witnesstest.Witness
-	anchorDown bool
+	log                       *files
+	anchor                    *anchor.Job
+	witness                   *witnesstest.Witness
+	anchorDown, anchorWasDown bool
 	// anchored is set while the last run has succeeded, and nothing has changed since.
 	anchored bool
 	backups  []logBackup
@@ -51,7 +51,7 @@ func (w *world) setUpWitnesses() {
 
 // runAnchor is a step of its own, and also comes before each audit and around each wait.
 func (w *world) runAnchor() {
-	w.anchored = false
+	w.anchored, w.anchorWasDown = false, w.anchorWasDown || w.anchorDown
 	if !w.policy || w.anchorDown {
 		return
 	}

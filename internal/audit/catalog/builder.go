@@ -46,20 +46,19 @@ func newBuilder() *builder {
 }
 
 // cover widens the range of the file's times.
-func (b *builder) cover(first, last int64) {
-	b.first, b.last = min(b.first, first), max(b.last, last)
-}
+func (b *builder) cover(named int64) { b.first, b.last = min(b.first, named), max(b.last, named) }
 
 // add adds a chunk, unless it has it.
-func (b *builder) add(stamp facts.Stamp, o *facts.Object) {
-	if b.rows[stamp] {
+func (b *builder) add(k key, o *facts.Object) {
+	if b.rows[k.stamp] {
 		return
 	}
+	b.cover(k.named)
 	for i := range o.Runs {
 		b.addRun(len(b.rows), &o.Runs[i], o.Place.Closed)
 	}
-	b.rows[stamp] = true
-	b.scratch = appendRow(b.scratch[:0], stamp, o)
+	b.rows[k.stamp] = true
+	b.scratch = appendRow(b.scratch[:0], k, o)
 	b.size += len(b.scratch)
 	b.table = wire.Count(wire.Short(b.table, b.scratch), len(o.Passages))
 	for i := range o.Passages {
@@ -97,6 +96,7 @@ func (b *builder) addLinks(l links) {
 	if b.linked[key] {
 		return
 	}
+	b.cover(l.named)
 	before := len(b.links)
 	b.links = l.append(b.links)
 	b.linked[key] = true
@@ -131,6 +131,9 @@ func (b *builder) bytes() ([]byte, error) {
 		at := addPart(slices.Concat(wire.Count(nil, len(s.numbers)), s.series, s.runs))
 		b.index.streams = append(b.index.streams, streamIndex{s.id, s.sources, at})
 	}
+	if b.kind == ofWords {
+		b.tables = words.Tables
+	}
 	b.linksAt = addPart(b.links)
 	b.tableAt = addPart(append(wire.Count(nil, len(b.rows)), b.table...))
 	indexAt := addPart(b.index.bytes())
@@ -138,8 +141,8 @@ func (b *builder) bytes() ([]byte, error) {
 }
 
 // digest stands for all that a file would keep of a chunk.
-func digest(stamp facts.Stamp, o *facts.Object) facts.Hash {
-	b := wire.Count(appendRow(nil, stamp, o), len(o.Runs))
+func digest(k key, o *facts.Object) facts.Hash {
+	b := wire.Count(appendRow(nil, k, o), len(o.Runs))
 	for i := range o.Runs {
 		b = appendRun(appendSeries(b, &o.Runs[i].Series), &o.Runs[i], o.Place.Closed)
 	}

@@ -4,7 +4,7 @@
 //
 // It is files that never change. A file has a row for each of some chunks, and either their
 // runs, in a part for each stream, or their words, in a part for each shard. So a question reads
-// only what it needs. A merged file names those that it replaces, and is stored before they are removed.
+// only what it needs. A merged file names those that it replaces, which the next audit removes.
 package catalog
 
 import (
@@ -23,7 +23,7 @@ import (
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// Catalog is one as it was when it was opened. Find and Lacks are safe for concurrent use, also with
+// Catalog is one as it was when it was opened. Find, Lacks and HasWords are safe for concurrent use, also with
 // Passed and Record. A nil Catalog has nothing.
 type Catalog struct {
 	folder store.Folder
@@ -33,10 +33,10 @@ type Catalog struct {
 	// doubts is set if nothing is believed.
 	doubts bool
 
-	// generation is the highest that is listed or written. failed is set once a file could
-	// not be stored, and no more is tried.
+	// generation is the highest that is listed or written.
 	generation uint64
-	failed     bool
+	// These are set once a file could not be stored, or removed. No more is tried.
+	failed, removesNone bool
 	// refuted has the names of the objects whose rows are wrong, by their stamps.
 	refuted map[facts.Stamp]string
 
@@ -196,9 +196,15 @@ func (c *Catalog) Lacks(ctx context.Context, e *Entry) Lacks {
 	}
 	found := c.words.find(ctx, e.key)
 	if found == nil {
+		c.warn("The catalog lacks the words of some chunks, so a search has to read them. The next full audit adds them.")
 		return Lacks{}
 	}
 	return found.Lacks
+}
+
+// HasWords reports whether Lacks can answer for a chunk.
+func (c *Catalog) HasWords(ctx context.Context, e *Entry) bool {
+	return c.words.find(ctx, e.key) != nil
 }
 
 // Passed says that no object before that name is likely to be looked up again.
@@ -230,10 +236,9 @@ func (c *Catalog) Gone(ctx context.Context, expired func(closed int64) bool, isG
 			if err != nil {
 				continue
 			}
-			name := entry.Place.Name(entry.ID)
-			entry.key.named = timeOf(name)
+			entry.Name = entry.Place.Name(entry.ID)
 			if isGone(entry) {
-				names = append(names, name)
+				names = append(names, entry.Name)
 			}
 		}
 		f.contents = contents{}

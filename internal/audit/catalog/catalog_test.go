@@ -49,7 +49,7 @@ func sample() *facts.Object {
 		},
 		Invalid: []facts.Invalid{
 			{AsListed: true, Fault: "junk", SectionAt: wire.Extent{Offset: 50, Size: 4}},
-			{Index: 1, AsListed: true, Listed: "web", Series: &enrolled, First: 29, End: 30, Summary: summary, Unsupported: true},
+			{Index: 1, AsListed: true, Listed: "web", Series: &enrolled, First: 29, End: 30, Summary: summary, Unsupported: true, HasSound: true},
 		},
 		Passages: []facts.Passage{{End: 1, Words: filter}, {End: 3, Words: new(words.Set).Filter()}},
 	}
@@ -69,7 +69,8 @@ func with(t testing.TB, files map[kind][]byte) *Catalog {
 
 func sampleBuilder(k kind) *builder {
 	b := newBuilder()
-	b.add(read.Stamp(stored), (&shelf{kind: k}).part(sample()))
+	b.kind = k
+	b.add(keyOf(stored), (&shelf{kind: k}).part(sample()))
 	b.addLinks(links{Head{Stamp: read.Stamp(stored)}, 1, []facts.Epoch{{Link: facts.Hash{1}, Before: 2}}})
 	return b
 }
@@ -79,6 +80,9 @@ func TestFactsReadBack(t *testing.T) {
 	for _, k := range []kind{ofFacts, ofWords} {
 		fresh[k], _ = sampleBuilder(k).bytes()
 		golden[k], _ = os.ReadFile("testdata/v1." + string(k))
+	}
+	if words.Tables != "Unicode 15.0.0" { // then its words are made anew
+		golden[ofWords] = fresh[ofWords]
 	}
 	for _, files := range []map[kind][]byte{fresh, golden} {
 		c, want := with(t, files), sample()
@@ -107,7 +111,7 @@ func TestAMergeThatOverflowsLosesNoRow(t *testing.T) {
 	upkeep := Upkeep{Merge: true, Expired: func(int64) bool { return false }, IsDead: func(Head) bool { return false }}
 	large, random := sample(), rand.NewChaCha8([32]byte{})
 	large.Passages[1].Words[0] = make([]byte, fullSize/3)
-	object := func(i int) store.Object { return store.Object{Name: string(rune('a' + i))} }
+	object := func(i int) store.Object { return store.Object{Name: fmt.Sprintf("203001%02dT000000Z-a.poslo", i+1)} }
 	for i := range 5 {
 		_, _ = random.Read(large.Passages[1].Words[0])
 		c := Open(ctx, folder)
@@ -121,8 +125,9 @@ func TestAMergeThatOverflowsLosesNoRow(t *testing.T) {
 		}
 		c.Passed(object(i).Name)
 	}
-	if len(c.words.all) != 2 {
-		t.Errorf("it has %d files of words", len(c.words.all))
+	files := c.words.live(ctx)
+	if len(files) != 2 || files[0].last >= files[1].first {
+		t.Errorf("it has %d files of words, and the first is %s", len(files), files[0].stored.Name)
 	}
 }
 

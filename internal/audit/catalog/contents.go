@@ -158,7 +158,7 @@ func (f *file) readLacks(ctx context.Context, keys []words.Key, t *table) ([]boo
 // entry decodes a row, and its runs. It has no name.
 func (c contents) entry(at int) (*Entry, error) {
 	row := c.table.rows[at]
-	e := &Entry{key: key{stamp: facts.Stamp(row.encoded)}}
+	e := &Entry{key: c.table.head(at).key()}
 	e.ends = c.table.ends[row.firstPassage:row.beyond]
 	if c.lacks != nil {
 		e.lacks = c.lacks[row.firstPassage:row.beyond]

@@ -51,6 +51,7 @@ func asDamage(err error) error {
 // index is the part of a file that says what the others are.
 type index struct {
 	replaces []string
+	tables   string // that its words were made with
 
 	wordsAt          [words.Shards]wire.Extent
 	streams          []streamIndex
@@ -64,7 +65,7 @@ type streamIndex struct {
 }
 
 func (x *index) bytes() []byte {
-	b := appendTexts(wire.Count(nil, read.Version), x.replaces)
+	b := wire.Short(appendTexts(wire.Count(nil, read.Version), x.replaces), x.tables)
 	for _, at := range x.wordsAt {
 		b = at.Append(b)
 	}
@@ -99,7 +100,7 @@ func parseIndex(data []byte) (x index, err error) {
 	if version < read.Version {
 		return index{}, damage{errors.New("an earlier release has made its facts")}
 	}
-	x.replaces = readTexts(r)
+	x.replaces, x.tables = readTexts(r), string(r.Short())
 	for i := range x.wordsAt {
 		x.wordsAt[i] = r.Extent()
 	}
@@ -160,7 +161,11 @@ func (f *file) readIndex(ctx context.Context) (index, error) {
 	if err != nil {
 		return index{}, err
 	}
-	return parseIndex(parts[0])
+	x, err := parseIndex(parts[0])
+	if err == nil && f.kind == ofWords && x.tables != words.Tables {
+		err = damage{fmt.Errorf("its words are those of %q", x.tables)}
+	}
+	return x, err
 }
 
 // readParts returns them decompressed. Each is a zstd frame, which has a checksum.

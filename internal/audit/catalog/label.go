@@ -3,6 +3,7 @@ package catalog
 import (
 	"crypto/rand"
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -31,13 +32,16 @@ type label struct {
 	full bool
 }
 
+// maxTime is the latest that a label holds.
+const maxTime = math.MaxInt64/int64(time.Second) - 1
+
 // timeOf returns the second that an object's name gives, or 0.
 func timeOf(name string) int64 {
 	closed, dated := chunk.ClosedOf(name[strings.LastIndexByte(name, '/')+1:])
 	if !dated {
 		return 0
 	}
-	return max(closed/int64(time.Second), 0)
+	return min(max(closed/int64(time.Second), 0), maxTime)
 }
 
 // mayHaveExpired reports whether all its objects have, by their names.

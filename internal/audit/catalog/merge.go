@@ -25,7 +25,7 @@ type Upkeep struct {
 }
 
 // Commit stores what was recorded, and merges files with it. It is the last call, but for Warnings and Refuted.
-// The words come first: a chunk whose facts are lacking is read again, and one whose words are is not.
+// The words come first: a new-only audit reads a chunk again whose facts are lacking, and not for its words.
 func (c *Catalog) Commit(ctx context.Context, u Upkeep) {
 	if len(c.refuted) > 0 {
 		c.listAgain(ctx)
@@ -47,7 +47,15 @@ func (c *Catalog) listAgain(ctx context.Context) {
 	}
 }
 
+// commit removes only the files that an earlier one has replaced, as a reader may have listed the others.
 func (s *shelf) commit(ctx context.Context, u Upkeep) {
+	live := map[*file]bool{}
+	for _, f := range s.live(ctx) {
+		live[f] = true
+	}
+	if u.Merge {
+		s.all = slices.DeleteFunc(s.all, func(f *file) bool { return !live[f] && s.catalog.remove(ctx, f) })
+	}
 	obsolete := map[string]bool{}
 	for _, f := range s.toRewrite(ctx, u) {
 		if s.take(ctx, f, u) || isDamage(f.fault) {
@@ -67,9 +75,6 @@ func (s *shelf) commit(ctx context.Context, u Upkeep) {
 	}
 	s.builder().replaces = replaced
 	s.store(ctx)
-	if !s.catalog.failed {
-		s.catalog.remove(ctx, replaced)
-	}
 }
 
 func (s *shelf) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
@@ -94,7 +99,10 @@ func (s *shelf) toRewrite(ctx context.Context, u Upkeep) (rewrite []*file) {
 		}
 		smaller += f.stored.Size
 	}
-	return append(rewrite, growing[:merged]...)
+	// The oldest come first, so that what goes into a further file is of one time.
+	rewrite = append(rewrite, growing[:merged]...)
+	slices.SortStableFunc(rewrite, func(a, b *file) int { return cmp.Compare(a.first, b.first) })
+	return rewrite
 }
 
 // isSpoilt reports whether a file is damaged, has a wrong row, or mostly dead ones.
@@ -128,28 +136,26 @@ func (s *shelf) take(ctx context.Context, f *file, u Upkeep) bool {
 	}
 	for _, l := range f.links {
 		if stays(l.Head) {
-			s.builder().cover(f.first, f.last)
 			s.builder().addLinks(l)
 		}
 	}
 	return s.fail(f, f.each(ctx, func(h Head, o *facts.Object) {
 		if stays(h) {
-			s.builder().cover(f.first, f.last)
-			s.builder().add(h.Stamp, o)
+			s.builder().add(h.key(), o)
 			s.storeIfFull(ctx)
 		}
 	}))
 }
 
-// remove says nothing where it has no right to. What it leaves is never read.
-func (c *Catalog) remove(ctx context.Context, names []string) {
-	for _, name := range names {
-		err := c.folder.Remove(ctx, name)
-		if err != nil && !errors.Is(err, fs.ErrPermission) {
-			c.warn(fmt.Sprintf("The catalog has files that it no longer needs: %v.", err))
-		}
-		if err != nil {
-			return
-		}
+// remove reports whether it has. It says nothing where it has no right to, as what it leaves is never read.
+func (c *Catalog) remove(ctx context.Context, f *file) bool {
+	if c.removesNone {
+		return false
 	}
+	err := c.folder.Remove(ctx, f.stored.Name)
+	if err != nil && !errors.Is(err, fs.ErrPermission) {
+		c.warn(fmt.Sprintf("The catalog has files that it no longer needs: %v.", err))
+	}
+	c.removesNone = err != nil
+	return err == nil
 }

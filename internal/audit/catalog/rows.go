@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"errors"
+	"time"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/facts"
@@ -16,25 +17,32 @@ type Head struct {
 	Stamp  facts.Stamp
 	ID     facts.Hash
 	Closed int64
+	named  int64 // as in a key
 }
 
-const headSize = len(facts.Stamp{}) + len(facts.Hash{}) + 8
+func (h Head) key() key { return key{h.Stamp, h.named} }
+
+func headOf(k key, o *facts.Object) Head { return Head{k.stamp, o.ID, o.Place.Closed, k.named} }
+
+const headSize = len(facts.Stamp{}) + len(facts.Hash{}) + 8 + 1
 
 func (h Head) append(b []byte) []byte {
-	return wire.U64(append(append(b, h.Stamp[:]...), h.ID[:]...), h.Closed)
+	b = wire.U64(append(append(b, h.Stamp[:]...), h.ID[:]...), h.Closed)
+	return wire.Near(b, h.Closed/int64(time.Second), h.named)
 }
 
 func readHead(r *wire.Reader) (h Head) {
 	r.Fill(h.Stamp[:])
 	r.Fill(h.ID[:])
 	h.Closed = r.Time()
+	h.named = min(max(r.Near(h.Closed/int64(time.Second)), 0), maxTime)
 	return h
 }
 
 // A row names the chunk before it as that one's row begins, so that compression drops those bytes.
-func appendRow(b []byte, stamp facts.Stamp, o *facts.Object) []byte {
+func appendRow(b []byte, k key, o *facts.Object) []byte {
 	p, slot := o.Place, o.Place.Slot()
-	b = Head{stamp, o.ID, p.Closed}.append(b)
+	b = headOf(k, o).append(b)
 	b = wire.U64(append(b, p.Previous[:]...), p.PreviousClosed)
 	b = append(append(b, o.Distiller[:]...), slot.Chain[:]...)
 	b = wire.Count(wire.Near(wire.Count(b, p.Number), p.Closed, o.Latest), o.Umbrellas, len(o.Invalid))
@@ -69,7 +77,7 @@ func appendInvalid(b []byte, entry *facts.Invalid) []byte {
 		return b
 	}
 	b = wire.Count(appendSeries(b, entry.Series), entry.First, entry.End)
-	return wire.Bool(appendSummary(b, entry.Summary, 0), entry.Unsupported)
+	return wire.Bool(wire.Bool(appendSummary(b, entry.Summary, 0), entry.Unsupported), entry.HasSound)
 }
 
 func readInvalid(r *wire.Reader, index int) facts.Invalid {
@@ -77,7 +85,7 @@ func readInvalid(r *wire.Reader, index int) facts.Invalid {
 	entry.Listed, entry.Fault = string(r.Short()), string(r.Short())
 	if r.Bool() {
 		entry.Series, entry.First, entry.End = readSeries(r), r.Count(), r.Count()
-		entry.Summary, entry.Unsupported = readSummary(r, 0), r.Bool()
+		entry.Summary, entry.Unsupported, entry.HasSound = readSummary(r, 0), r.Bool(), r.Bool()
 	}
 	return entry
 }

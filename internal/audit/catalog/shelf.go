@@ -105,7 +105,6 @@ func (s *shelf) find(ctx context.Context, k key) *Entry {
 			s.catalog.warnOf(f, err)
 			continue
 		}
-		entry.key = k
 		return entry
 	}
 	return nil

@@ -23,7 +23,7 @@ func (c *Catalog) Doubt(ctx context.Context) {
 		s.doubted = map[facts.Stamp][]facts.Hash{}
 		for _, f := range s.live(ctx) {
 			digests := map[facts.Stamp][]facts.Hash{}
-			note := func(h Head, o *facts.Object) { digests[h.Stamp] = append(digests[h.Stamp], digest(h.Stamp, o)) }
+			note := func(h Head, o *facts.Object) { digests[h.Stamp] = append(digests[h.Stamp], digest(h.key(), o)) }
 			if !s.loadLinks(ctx, f) || !s.fail(f, f.each(ctx, note)) {
 				continue
 			}
@@ -34,11 +34,9 @@ func (c *Catalog) Doubt(ctx context.Context) {
 	}
 }
 
-// isKept reports whether a catalog keeps a chunk: it is intact, and was read whole. The
-// records that verify in a refused frame are rare, and are always read from the archive.
+// isKept reports whether a catalog keeps a chunk: it is intact, and was read whole.
 func isKept(o *facts.Object) bool {
-	salvaged := slices.ContainsFunc(o.Invalid, func(entry facts.Invalid) bool { return len(entry.Sound) > 0 })
-	return o.Damage == "" && !o.Damaged() && o.Checks.Mode == core.ModeAll && len(o.Invalid) == o.Entries && !salvaged
+	return o.Damage == "" && !o.Damaged() && o.Checks.Mode == core.ModeAll && len(o.Invalid) == o.Entries
 }
 
 // part returns what the shelf has of a chunk.
@@ -54,19 +52,20 @@ func (s *shelf) part(o *facts.Object) *facts.Object {
 // Record is given each object whose records were all decoded, with its words. It is for one goroutine.
 func (c *Catalog) Record(ctx context.Context, obj store.Object, o *facts.Object) {
 	k := keyOf(obj)
-	isWrong := c.Find(ctx, obj) != nil // or it would not have been decoded
+	entry := c.Find(ctx, obj)
+	isWrong := entry != nil && (!isKept(o) || entry.ID != o.ID)
 	for _, s := range c.shelves() {
 		for _, kept := range s.doubted[k.stamp] {
-			isWrong = isWrong || !isKept(o) || kept != digest(k.stamp, s.part(o))
+			isWrong = isWrong || !isKept(o) || kept != digest(k, s.part(o))
 		}
 	}
 	if isWrong {
 		c.refuted[k.stamp] = obj.Name
 	}
 	for _, s := range c.shelves() {
-		if isKept(o) && (isWrong || s.doubted[k.stamp] == nil) {
-			s.builder().cover(k.named, k.named)
-			s.builder().add(k.stamp, s.part(o))
+		has := s.doubted[k.stamp] != nil || entry != nil && s.find(ctx, k) != nil
+		if isKept(o) && (isWrong || !has) {
+			s.builder().add(k, s.part(o))
 			s.storeIfFull(ctx)
 		}
 	}
@@ -83,8 +82,7 @@ func (c *Catalog) RecordLinks(ctx context.Context, obj store.Object, o *facts.Ob
 		c.refuted[k.stamp] = obj.Name
 	}
 	if epochs != nil {
-		c.facts.builder().cover(k.named, k.named)
-		c.facts.builder().addLinks(links{Head{k.stamp, o.ID, o.Place.Closed}, umbrella, epochs})
+		c.facts.builder().addLinks(links{headOf(k, o), umbrella, epochs})
 		c.facts.storeIfFull(ctx)
 	}
 }
@@ -105,10 +103,14 @@ func (s *shelf) builder() *builder {
 }
 
 func (s *shelf) storeIfFull(ctx context.Context) {
-	if s.builder().size >= fullSize {
-		s.pending.full = true
-		s.store(ctx)
+	if s.builder().size < fullSize {
+		return
 	}
+	if s.kind == ofFacts && s.catalog.words.pending != nil { // see Commit
+		s.catalog.words.store(ctx)
+	}
+	s.pending.full = true
+	s.store(ctx)
 }
 
 // store writes what is pending as one file.

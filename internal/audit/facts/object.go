@@ -120,8 +120,9 @@ type Invalid struct {
 	Summary    series.Summary
 	// Unsupported is set if its chunk's format is older than its certificate's.
 	Unsupported bool
-	// Sound is its log records that verify all the same.
-	Sound []SoundRecord
+	// Sound is its log records that verify all the same. A catalog keeps only whether it HasSound ones.
+	Sound    []SoundRecord
+	HasSound bool
 }
 
 // SoundRecord is a record that verifies in a frame that was refused.

@@ -18,6 +18,9 @@ type Elision struct {
 	facts.Range
 }
 
+// ElidedNoise is what the elided chunks have of it.
+type ElidedNoise struct{ Chunks, Messages int }
+
 // Elisions are in order.
 type Elisions []Elision
 
@@ -89,7 +92,7 @@ func (s Slots) Enclose(all Elisions) bool {
 	})
 }
 
-// Inner returns the objects of one survey that have no finding, and are linked to the only
+// Inner returns the objects of one survey that have no finding but noise, and are linked to the only
 // chunks on either side, which that survey has too. They are in the order of elisions.
 func (s Slots) Inner(survey *Survey) (inner []*Object) {
 	for _, c := range chainsOf(survey.Objects) {
@@ -97,7 +100,7 @@ func (s Slots) Inner(survey *Survey) (inner []*Object) {
 			before, o, after := c.chunks[i-1], c.chunks[i], c.chunks[i+1]
 			n := o.Place.Number
 			alone := slices.Equal(s.between(c.id, n-1, n+1), []uint64{n - 1, n, n + 1})
-			flawless := o.verified() && len(o.Unsigned)+o.Entries == 0
+			flawless := o.verified() && len(o.Unsigned)+len(o.Invalid) == 0
 			if alone && flawless && o.follows(before) && after.follows(o) && o.Place.Closed <= after.Place.Closed {
 				inner = append(inner, o)
 			}
@@ -109,20 +112,28 @@ func (s Slots) Inner(survey *Survey) (inner []*Object) {
 	return inner
 }
 
+// Leeway is what decides which chunks may be elided, beside the surveys and the memory.
+type Leeway struct {
+	Calendar date.Calendar
+	Clock    date.Clock
+	// Noise is set if that finding need not name each of its chunks.
+	Noise bool
+}
+
 // Sieve tells which inner chunks may be elided.
 type Sieve struct {
-	memory   *Memory
-	calendar date.Calendar
-	clock    date.Clock
+	Leeway
+	memory *Memory
 	// mentioned has the objects that a stream's evidence names, and crowded the slots with several entries.
 	mentioned map[string]bool
 	crowded   map[chunk.Slot]bool
 }
 
 // NewSieve is given all surveys that a case is to be the sum of.
-func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, calendar date.Calendar, clock date.Clock) *Sieve {
-	s := &Sieve{memory: m, calendar: calendar, clock: clock, mentioned: map[string]bool{}}
+func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, leeway Leeway) *Sieve {
+	s := &Sieve{Leeway: leeway, memory: m, mentioned: map[string]bool{}}
 	for _, survey := range surveys {
+		s.mentionNoise(survey)
 		for _, stream := range survey.Streams {
 			for _, span := range slices.Concat(stream.Spans, stream.Failed, []Span{stream.Revoked.Span}) {
 				s.mentioned[span.FirstObject], s.mentioned[span.LastObject] = true, true
@@ -147,22 +158,34 @@ func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, calendar date.Cal
 	for name := range m.Damage {
 		s.mentioned[name] = true
 	}
-	if calendar.Log != nil {
-		s.crowded = calendar.Log.Crowded()
+	if s.Calendar.Log != nil {
+		s.crowded = s.Calendar.Log.Crowded()
 	}
 	return s
 }
 
+// mentionNoise keeps the first and the last object that has any.
+func (s *Sieve) mentionNoise(survey *Survey) {
+	first, last := "", ""
+	for i := range survey.Objects {
+		o := &survey.Objects[i]
+		if o.Noise > 0 {
+			first, last = min(cmp.Or(first, o.Name), o.Name), max(last, o.Name)
+		}
+	}
+	s.mentioned[first], s.mentioned[last] = true, true
+}
+
 // Passes reports whether nothing turns on a chunk: no stream's evidence, no expiry, and no entry of the log.
-func (s *Sieve) Passes(id facts.Hash, c *SeenChunk) bool {
-	mayExpire := s.clock.Expired(min(c.Retained, c.Closed)) || c.Number < s.memory.Expired[c.Chain]
-	if !c.Verified || mayExpire || s.mentioned[c.Object] || c.Closed > s.clock.Now.UnixNano() {
+func (s *Sieve) Passes(id facts.Hash, c *SeenChunk, noise int) bool {
+	mayExpire := s.Clock.Expired(min(c.Retained, c.Closed)) || c.Number < s.memory.Expired[c.Chain]
+	if !c.Verified || mayExpire || s.mentioned[c.Object] || c.Closed > s.Clock.Now.UnixNano() || noise > 0 && !s.Noise {
 		return false
 	}
-	if s.calendar.Log == nil {
+	if s.Calendar.Log == nil {
 		return true
 	}
-	entry, logged := s.calendar.Log.Only(id)
+	entry, logged := s.Calendar.Log.Only(id)
 	before := chunk.Slot{Chain: entry.Chain, Number: entry.Number - 1}
-	return logged && agrees(entry, c.Place) && !s.crowded[entry.Slot] && !s.crowded[before] && s.calendar.Logged(id, c.Closed).At == c.Closed
+	return logged && agrees(entry, c.Place) && !s.crowded[entry.Slot] && !s.crowded[before] && s.Calendar.Logged(id, c.Closed).At == c.Closed
 }

@@ -91,7 +91,10 @@ type InvalidFrames struct {
 }
 
 // Noise is all that arrived with no certificate of a trusted key, and is no valid frame.
-type Noise struct{ Objects []*Object }
+type Noise struct {
+	Objects []*Object
+	Elided  ElidedNoise
+}
 
 // MoreStrangers is the keys past MaxStrangers.
 type MoreStrangers struct{ Arrived int64 }

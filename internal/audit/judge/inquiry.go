@@ -68,6 +68,16 @@ func hint(reach Reach, spans []Span) (name string) {
 // IsSettled reports whether it needs no object.
 func (in *Inquiry) IsSettled() bool { return len(in.questions) == 0 }
 
+// Lacking returns the streams of which it has not been offered all pieces.
+func (in *Inquiry) Lacking() (streams []StreamKey) {
+	for _, q := range in.questions {
+		if !q.answered() {
+			streams = append(streams, q.key)
+		}
+	}
+	return streams
+}
+
 // Needs yields indices of the sorted names, until it has all pieces. It goes
 // backwards from where each overlap points, and then forwards.
 func (in *Inquiry) Needs(names []string) iter.Seq[int] {

@@ -10,9 +10,10 @@ import (
 
 // Case is all that a verdict follows from.
 type Case struct {
-	Survey   *Survey
-	Overlaps Overlaps
-	Elisions Elisions
+	Survey      *Survey
+	Overlaps    Overlaps
+	Elisions    Elisions
+	ElidedNoise ElidedNoise
 	// Unread names the objects that could not be read. Incomplete is set if there may be more.
 	Unread     []string
 	Incomplete bool
@@ -45,7 +46,7 @@ type Verdict struct {
 func Judge(c Case) *Verdict {
 	objects, log := c.Survey.Objects, c.Calendar.Log
 	v := &Verdict{Update: Update{clock: c.Rules.Clock, objects: objects, heads: headsOf(c.Survey, false)}}
-	judgeObjects(objects, &v.Findings)
+	judgeObjects(objects, c.ElidedNoise, &v.Findings)
 	if log != nil {
 		judgeLog(log, c.Rules, &v.Findings)
 		v.Logged = judgeUnlogged(objects, log, c.Rules, &v.Findings) + c.Elisions.Count()
@@ -97,8 +98,8 @@ func (o *Object) Findings() (found []Finding) {
 	return found
 }
 
-func judgeObjects(objects []Object, out *Findings) {
-	var noise Noise
+func judgeObjects(objects []Object, elided ElidedNoise, out *Findings) {
+	noise := Noise{Elided: elided}
 	for i := range objects {
 		o := &objects[i]
 		out.Open = append(out.Open, o.Findings()...)

@@ -67,6 +67,9 @@ func (k Keys) Standing(claim identity.Claim, at time.Time) Standing {
 	return own
 }
 
+// MayTrust reports whether a series counts at any time.
+func (k Keys) MayTrust(claim identity.Claim) bool { return k.Standing(claim, time.Time{}).Trusted }
+
 func (k Keys) standing(claim identity.Claim, at time.Time) Standing {
 	s := Standing{Claim: claim, Trusted: true}
 	s.Line, s.Cause = k.Trust.Signer(claim, at)

@@ -42,6 +42,7 @@ func (r *Reader) Invalid(ctx context.Context, c *Chunk, wanted func(source strin
 				entry.AsListed = asListed(entry, listed, *buf)
 				if entry.AsListed && wanted(checked.Source()) {
 					entry.Sound = soundRecords(checked, asked)
+					entry.HasSound = len(entry.Sound) > 0
 				}
 			})
 			return nil

@@ -19,7 +19,7 @@ import (
 // foldRows is how many chunks a fold has at most. Two with less than half of that are made one.
 const foldRows = 8192
 
-// Fold is all that a state has of some chunks that a verdict can elide, in some 60 bytes
+// Fold is all that a state has of some chunks that a verdict can elide, in some 70 bytes
 // each. They are of one group, and in the order of their chains.
 type Fold []byte
 
@@ -37,6 +37,8 @@ type Row struct {
 	ID facts.Hash
 	judge.SeenChunk
 	Checked Checked
+	// As in a judge.Object:
+	Entries, Noise, FirstNoise int
 }
 
 // folder returns what the object's name has before the chunk's own.
@@ -61,6 +63,7 @@ func pack(rows []Row) Fold {
 		}
 		b = append(append(b, r.ID[:]...), r.Checked.Stamp[:]...)
 		b = wire.Count(b, uint64(r.Checked.Mode), r.Records)
+		b = wire.Count(b, r.Entries, r.Noise, r.FirstNoise)
 		b = wire.Near(wire.Near(b, r.PreviousClosed, r.Closed), r.Closed, r.Retained)
 		b = wire.Near(wire.Near(b, before.Seen, r.Seen), before.Lacked, r.Lacked)
 		before = r
@@ -102,6 +105,7 @@ func (f Fold) unpack(visit func(r *Row, folder []byte, slot chunk.Slot) bool) er
 		in.Fill(r.ID[:])
 		in.Fill(r.Checked.Stamp[:])
 		r.Checked.Mode, r.Records = core.Mode(in.Count()), in.Count()
+		r.Entries, r.Noise, r.FirstNoise = in.Index(), in.Index(), in.Index()
 		r.Closed = in.Near(r.PreviousClosed)
 		r.Retained, r.Seen, r.Lacked = in.Near(r.Closed), in.Near(r.Seen), in.Near(r.Lacked)
 		if r.Distiller == "" {
@@ -144,6 +148,7 @@ func (s *State) Unfold(id FoldID, groups []Group) {
 func (r *Row) object() judge.Object {
 	return judge.Object{
 		Name: r.Object, Chunk: r.ID, Distiller: r.Distiller, Place: r.Place, Records: r.Records, Checked: true,
+		Entries: r.Entries, Noise: r.Noise, FirstNoise: r.FirstNoise,
 		Claim:   date.Claim{Chunk: r.ID, Chain: r.Chain, Number: r.Number, Closed: r.Closed},
 		Arrival: date.Arrival{At: r.Closed, Sighting: r.Sighting},
 	}
@@ -178,7 +183,7 @@ func (s *State) HasFolds(g Group) bool {
 }
 
 // SetGroups replaces the groups, and folds what the next audit can elide. It leaves its arguments as they are.
-func (s *State) SetGroups(groups []Group, calendar date.Calendar, clock date.Clock) {
+func (s *State) SetGroups(groups []Group, leeway judge.Leeway) {
 	s.Groups = slices.Clone(groups)
 	for i := range s.Groups {
 		g := &s.Groups[i]
@@ -193,7 +198,7 @@ func (s *State) SetGroups(groups []Group, calendar date.Calendar, clock date.Clo
 		}
 	}
 	s.UnfoldStrays()
-	slots, sieve := judge.SlotsOf(s.Surveys()...), judge.NewSieve(s.Surveys(), s.Overlaps, s.Memory, calendar, clock)
+	slots, sieve := judge.SlotsOf(s.Surveys()...), judge.NewSieve(s.Surveys(), s.Overlaps, s.Memory, leeway)
 	for i := range s.Groups {
 		s.fold(&s.Groups[i], slots, sieve)
 	}
@@ -207,9 +212,10 @@ func (s *State) fold(g *Group, slots judge.Slots, sieve *judge.Sieve) {
 	}
 	for _, o := range slots.Inner(g.Survey) {
 		r := Row{ID: o.Chunk, SeenChunk: s.Memory.Chunks[o.Chunk], Checked: s.Checks[o.Name]}
+		r.Entries, r.Noise, r.FirstNoise = o.Entries, o.Noise, o.FirstNoise
 		isPlain := r.Object == o.Name && o.Name == r.folder()+o.Place.Name(o.Chunk) && r.Distiller == o.Distiller
 		isChecked := r.Checked.CoversRecords() && r.Checked.Content == "" && inputs[o.Name] == Inputs(r.Checked, r.Closed)
-		if isPlain && isChecked && sieve.Passes(r.ID, &r.SeenChunk) {
+		if isPlain && isChecked && sieve.Passes(r.ID, &r.SeenChunk, r.Noise) {
 			rows = append(rows, r)
 		}
 	}

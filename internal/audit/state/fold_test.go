@@ -27,6 +27,7 @@ func rows(first, count int) []Row {
 			Place:    facts.Place{Chain: "0123456789abcdef", Number: uint64(n), Previous: id(n - 1), PreviousClosed: at(n - 1), Closed: at(n)},
 			Sighting: date.Sighting{Retained: at(n), Seen: at(n/6*6 + 6), Lacked: at(n / 6 * 6)},
 		}
+		r.Entries, r.Noise, r.FirstNoise = n%4, n%4/2, n%4/3
 		r.Object = r.Name(r.ID)
 		if n%1000 == 2 {
 			r.Object = "old/" + r.Object

@@ -95,11 +95,14 @@ func describeFrames(frames judge.InvalidFrames) Finding {
 	return f
 }
 
+// NoiseID is that of all noise. Earlier releases gave it one in each chunk.
+var NoiseID = report.ID(report.InvalidOnArrival, "noise")
+
 // describeNoise has one id for good, so a stranger who keeps sending can be accepted.
 func describeNoise(noise judge.Noise) Finding {
 	f := Finding{concern: anything}
-	f.ID, f.Kind, f.Object = report.ID(report.InvalidOnArrival, "noise"), report.InvalidOnArrival, noise.Objects[0].Name
-	count, last, arrived := 0, "", int64(0)
+	f.ID, f.Kind, f.Object = NoiseID, report.InvalidOnArrival, noise.Objects[0].Name
+	count, last, arrived := noise.Elided.Messages, "", int64(0)
 	for _, o := range noise.Objects {
 		count += o.Noise
 		f.Object, last = min(f.Object, o.Name), max(last, o.Name)
@@ -112,7 +115,7 @@ func describeNoise(noise judge.Noise) Finding {
 	f.concern.to = arrived
 	where := f.Object
 	if last != f.Object {
-		where = fmt.Sprintf("%s, from %s to %s", report.Count(len(noise.Objects), "chunk"), f.Object, last)
+		where = fmt.Sprintf("%s, from %s to %s", report.Count(len(noise.Objects)+noise.Elided.Chunks, "chunk"), f.Object, last)
 	}
 	f.Message = fmt.Sprintf("The distiller refused noise that no trusted key has signed: %s, kept in %s. "+
 		"Look at who can reach the aggregator's port. If a device's frames were garbled on the way, there is a gap too.", report.Count(count, "message"), where)

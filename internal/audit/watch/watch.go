@@ -83,6 +83,7 @@ func Start(cfg Config) (*Watcher, error) {
 	if err != nil {
 		return nil, err
 	}
+	first.TuneCollector()
 	for _, note := range slices.Concat(first.Trust.Notes, first.Notes) {
 		cfg.Log.Warn(note)
 	}

@@ -29,14 +29,19 @@ var foldedASCII = func() (table [utf8.RuneSelf]byte) {
 	return table
 }()
 
-// fold returns the least of a character's cases, or 0 if that is no letter or digit.
+// Tables names what says which characters are letters. Filters made with other tables may lack a word.
+const Tables = "Unicode " + unicode.Version
+
+// fold returns the least of a letter's cases, a digit as it is, and 0 for all else.
 func fold(r rune) rune {
+	if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+		return 0
+	}
 	least := r
 	for other := unicode.SimpleFold(r); other != r; other = unicode.SimpleFold(other) {
-		least = min(least, other)
-	}
-	if !unicode.IsLetter(least) && !unicode.IsDigit(least) {
-		return 0
+		if unicode.IsLetter(other) {
+			least = min(least, other)
+		}
 	}
 	return least
 }

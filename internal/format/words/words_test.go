@@ -33,7 +33,7 @@ func TestAWordHasNoLetterOrDigitNextToIt(t *testing.T) {
 		at           int
 	}{
 		{"port 54625, event 4625", "4625", 18}, {"10.0.0.12", "10.0.0.1", -1}, {"from 10.0.0.1:22", "10.0.0.1", 5},
-		{"alice_b", "alice", 0}, {"żalice", "alice", -1}, {"Alice", "alice", -1}, {"\xffalice\xff", "alice", 1}, {"aaa aa", "aa", 4},
+		{"alice_b", "alice", 0}, {"żalice", "alice", -1}, {"Alice", "alice", -1}, {"\xffalice\xff", "alice", 1}, {"aaa aa", "aa", 4}, {"και", "κα", -1},
 	} {
 		if got := Index([]byte(c.text), []byte(c.wanted)); got != c.at {
 			t.Errorf("%q has %q at %d, not at %d", c.text, c.wanted, got, c.at)
