@@ -135,8 +135,10 @@ func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, leeway Leeway) *S
 	for _, survey := range surveys {
 		s.mentionNoise(survey)
 		for _, stream := range survey.Streams {
-			for _, span := range slices.Concat(stream.Spans, stream.Failed, []Span{stream.Revoked.Span}) {
-				s.mentioned[span.FirstObject], s.mentioned[span.LastObject] = true, true
+			s.mention(stream.Spans...)
+			s.mention(stream.Failed...)
+			if stream.Revoked != nil {
+				s.mention(stream.Revoked.Span)
 			}
 		}
 	}
@@ -162,6 +164,12 @@ func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, leeway Leeway) *S
 		s.crowded = s.Calendar.Log.Crowded()
 	}
 	return s
+}
+
+func (s *Sieve) mention(spans ...Span) {
+	for i := range spans {
+		s.mentioned[spans[i].FirstObject], s.mentioned[spans[i].LastObject] = true, true
+	}
 }
 
 // mentionNoise keeps the first and the last object that has any.

@@ -49,7 +49,7 @@ type Inspection struct {
 	Pieces []Piece
 
 	namings  map[StreamKey]Naming
-	revoked  map[StreamKey]RevokedStart
+	revoked  map[StreamKey]*RevokedStart
 	refusals []Refusal
 	salvaged []salvage
 }
@@ -149,9 +149,9 @@ func (in *Inspection) addNaming(key StreamKey, n Naming) {
 
 func (in *Inspection) addRevoked(p Piece, run *facts.Run) {
 	if in.revoked == nil {
-		in.revoked = map[StreamKey]RevokedStart{}
+		in.revoked = map[StreamKey]*RevokedStart{}
 	}
-	start := RevokedStart{Span: p.Span, SeriesStart: run.After.Epochs}
+	start := &RevokedStart{Span: p.Span, SeriesStart: run.After.Epochs}
 	vouched := p.Opened != 0 || !p.Failed
 	if vouched && start.before(in.revoked[p.Stream]) {
 		in.revoked[p.Stream] = start

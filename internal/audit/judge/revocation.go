@@ -7,15 +7,15 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/date"
 )
 
-// RevokedStart is the first piece of a stream that a revoke line ends. It is zero if there is none.
+// RevokedStart is the first piece of a stream that a revoke line ends.
 type RevokedStart struct {
 	Span
 	SeriesStart uint64 // the first epoch of its series
 }
 
-func (r RevokedStart) before(other RevokedStart) bool {
-	if r.End == 0 || other.End == 0 {
-		return r.End != 0
+func (r *RevokedStart) before(other *RevokedStart) bool {
+	if r == nil || other == nil {
+		return r != nil
 	}
 	return cmp.Or(cmp.Compare(r.Number, other.Number), cmp.Compare(r.First, other.First), cmp.Compare(r.Opened, other.Opened), byEpochs(r.Span, other.Span)) < 0
 }
@@ -24,7 +24,7 @@ func (r RevokedStart) before(other RevokedStart) bool {
 // revoked. The line says that the series before that one exists. The certificate of the
 // revoked series, which is older than the theft, says where it ends.
 func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, out *Findings) (past []PastHole) {
-	t, next := e.tree, e.tree.Revoked
+	t, next := e.tree, cmp.Or(e.tree.Revoked, new(RevokedStart))
 	// What a trusted distiller lists is in a finding of its own if it has failed.
 	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
 	there := slices.Concat(t.Spans, claimed)

@@ -40,7 +40,7 @@ type Stream struct {
 	Failed []Span
 	// For an enrolled one:
 	Naming  Naming
-	Revoked RevokedStart
+	Revoked *RevokedStart // nil unless a piece is
 }
 
 // Holds reports whether an epoch has verified.

@@ -34,6 +34,7 @@ func (h *harvest) finish() {
 	if h.set.Len() >= passageWords {
 		h.set, h.filter = words.Set{}, new(h.set.Filter())
 	}
+	h.set.Shrink()
 }
 
 // passagesOf is given the harvest of each of a chunk's umbrellas.

@@ -2,6 +2,8 @@ package words
 
 import (
 	"encoding/binary"
+	"math/bits"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/bits-and-blooms/bloom/v3"
@@ -15,7 +17,7 @@ const (
 
 	// With these, about one look-up in two thousand finds a word that is not there.
 	bitsPerKey = 17
-	hashes     = 10
+	hashes     = 8
 )
 
 // Shard returns the part of a filter that has the key.
@@ -28,36 +30,58 @@ func (k Key) bytes() (b [8]byte) {
 
 // Set collects the words of records. Its zero value is empty.
 type Set struct {
-	keys   []Key
-	unique int // so many of the first keys are sorted, and differ
-	texts  event.Texts
+	keys []Key
+	// slots finds the keys by open addressing. An empty one has 0.
+	slots []Key
+	found []Key // in the record at hand
+	texts event.Texts
 }
 
 // Add adds all words of a record.
 func (s *Set) Add(record []byte) {
-	s.texts.Each(record, func(text []byte) { s.keys = appendKeys(s.keys, text) })
-	if len(s.keys) > 2*s.unique+4096 {
-		s.compact()
-	}
+	s.found = s.found[:0]
+	s.texts.Each(record, func(text []byte) { s.found = appendKeys(s.found, text) })
+	s.add(s.found)
 }
 
 // Take adds the words of another set.
-func (s *Set) Take(other *Set) { s.keys = append(s.keys, other.keys...) }
+func (s *Set) Take(other *Set) { s.add(other.keys) }
 
 // Len returns how many words there are.
-func (s *Set) Len() int {
-	s.compact()
-	return s.unique
+func (s *Set) Len() int { return len(s.keys) }
+
+// Shrink frees all that only serves to add more.
+func (s *Set) Shrink() { *s = Set{keys: slices.Clone(s.keys)} }
+
+func (s *Set) add(keys []Key) {
+	for _, key := range keys {
+		if 2*len(s.keys) >= len(s.slots) {
+			s.slots = make([]Key, 1<<bits.Len(uint(4*len(s.keys)|255)))
+			for _, known := range s.keys {
+				s.place(known)
+			}
+		}
+		if s.place(key) {
+			s.keys = append(s.keys, key)
+		}
+	}
 }
 
-// compact drops each key that came before.
-func (s *Set) compact() {
-	if s.unique == len(s.keys) {
-		return
+// spread keeps anyone from choosing words that crowd one slot.
+var spread = Key(rand.Uint64() | 1)
+
+// place reports whether a key is new.
+func (s *Set) place(key Key) bool {
+	mask := len(s.slots) - 1
+	for at := int(key * spread >> bits.LeadingZeros64(uint64(mask))); ; at = (at + 1) & mask {
+		switch s.slots[at] {
+		case 0:
+			s.slots[at] = key
+			return true
+		case key:
+			return false
+		}
 	}
-	slices.Sort(s.keys)
-	s.keys = slices.Compact(s.keys)
-	s.unique = len(s.keys)
 }
 
 // Filter is a Bloom filter for each shard, in little-endian words of 64 bits.
@@ -65,7 +89,6 @@ type Filter [Shards][]byte
 
 // Filter returns that of the set.
 func (s *Set) Filter() (f Filter) {
-	s.compact()
 	var counts [Shards]int
 	for _, key := range s.keys {
 		counts[key.Shard()]++
