@@ -7,7 +7,7 @@ BUILD    = $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 PLUGINS = $(BIN)/out_poslo.so $(BIN)/flb-filter_poslo_distill.so $(BIN)/in_poslo_verify.so
 
 # Go knows what is out of date, so every file is always handed to it.
-.PHONY: build test test-more simulate fuzz demo generate clean $(BIN)/poslo $(PLUGINS)
+.PHONY: build test test-more test-cluster simulate fuzz demo generate clean $(BIN)/poslo $(PLUGINS)
 
 build: $(BIN)/poslo $(PLUGINS)
 
@@ -33,6 +33,10 @@ test-more: bench-test
 	cd test/e2e && $(GO) test -count=1 -timeout 30m -tags released -run '^TestReleased' $(TESTFLAGS)
 	cd test/witness && $(GO) test -count=1 $(TESTFLAGS) ./...
 	cd helm/test && $(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
+
+# The chart in a real Kubernetes: one that it starts, or the one in POSLO_KUBECONFIG.
+test-cluster:
+	PATH='$(CURDIR)/bin/tools/cluster':"$$PATH" $(GO) test -count=1 -timeout 40m -v -tags cluster $(TESTFLAGS) ./test/cluster
 
 # A million histories, some against the last release, and the search with each rule undone.
 simulate:

@@ -55,7 +55,7 @@ checks, and are little faster:
 			stop := showProgress(options.Progress)
 			r := audit.Run(ctx, *options)
 			stop()
-			return conclude(r, asJSON, html)
+			return conclude(r, errors.Join(write(r, asJSON, html), options.Keep(ctx, r)))
 		}),
 	}
 	trustFlag(cmd, &s.Trust)
@@ -74,9 +74,11 @@ checks, and are little faster:
 	flag(cmd, &s.MaxSilence, "max-silence", "", "report a device that has not stopped cleanly, and of which nothing was archived for this `TIME`", option.Positive(option.Duration))
 	flag(cmd, &s.MaxLag, "max-lag", "", "as --max-silence, but the `TIME` runs from when the device signed its newest epoch", option.Positive(option.Duration))
 	repeatable(cmd, &s.Expect, "expect", "a `FILE` of the sources that must be heard from, one a line")
+	repeatable(cmd, &s.Rosters, "roster", "who should be logging now under a name of the trust, as `NAME=FILE` or NAME=kubernetes[:SELECTOR]; a source that leaves it is excused")
 	verdictFlags(cmd, &s)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as one JSON object")
 	optional(cmd, &html, "html", "also write the report to `FILE`, as one page")
+	optional(cmd, &s.Reports, "reports", "also keep the report in this `STORE`, as JSON and as a page: a directory or a bucket's prefix")
 	complete(cmd, "mode", "all", "valid", "umbrella", "invalid")
 	complete(cmd, "engine", "auto", "portable", "simd", "cuda")
 	return cmd
@@ -91,7 +93,7 @@ func verdictFlags(cmd *cobra.Command, s *audit.Settings) {
 	flag(cmd, &s.MaxAnchorAge, "max-anchor-age", "1h", "the witnesses must have cosigned within this `TIME`", option.Positive(option.Duration))
 }
 
-func conclude(r *report.Report, asJSON bool, html string) (err error) {
+func write(r *report.Report, asJSON bool, html string) (err error) {
 	if asJSON {
 		err = printJSON(r)
 	} else {
@@ -100,6 +102,11 @@ func conclude(r *report.Report, asJSON bool, html string) (err error) {
 	if html != "" {
 		err = errors.Join(err, r.SaveHTML(html))
 	}
+	return err
+}
+
+// conclude gives a report its exit code, along with what failed in writing it.
+func conclude(r *report.Report, err error) error {
 	if r.Error != "" {
 		err = errors.Join(errors.New(r.Error), err)
 	}

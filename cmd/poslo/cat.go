@@ -46,6 +46,9 @@ func (s *selection) run(ctx context.Context, do func(*query.Query) error) error 
 	warn(slices.Concat(options.Trust.Notes, options.Notes))
 	q, damaged := &s.query, false
 	q.Options = *options
+	if q.Catalog != nil && len(q.Word) > 0 {
+		audit.SpareMemory()
+	}
 	q.Damage = func(damage error) {
 		damaged = true
 		log.Error(damage.Error())

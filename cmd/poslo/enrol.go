@@ -13,25 +13,27 @@ import (
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/format/evolving"
 	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/registrar"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 	"github.com/poslo-log/poslo/internal/text"
 )
 
 func enrolCommand() *cobra.Command {
-	var source, issuerPath string
+	var source, issuerPath, registrarURL, tokenPath, caPath string
 	folder := edge.Folder{FS: disk.OS}
 	cmd := &cobra.Command{
-		Use:     "enrol --state DIR (--source NAME [--issuer FILE] | CREDENTIAL)",
+		Use:     "enrol --state DIR (--source NAME [--issuer FILE | --registrar URL --token FILE --ca FILE] | CREDENTIAL)",
 		Aliases: []string{"enroll"},
 		Short:   "Give a device a key that a thief cannot turn on its past",
 		Long: `Make an evolving key in a device's state folder, and have an issuer vouch for it.
 
 With --source and --issuer this does all at once, and nothing if the folder is
-enrolled. With --source alone it prints a request for poslo issue. Then give it the
+enrolled. So it does with --registrar, for which it waits as long as that is away.
+With --source alone it prints a request for poslo issue. Then give it the
 CREDENTIAL that comes back: the line, a file that has it, or - for standard input.`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: action(func(_ context.Context, args []string) (err error) {
-			if (source == "") == (len(args) == 0) || issuerPath != "" && len(args) > 0 {
+		RunE: action(func(ctx context.Context, args []string) (err error) {
+			if (source == "") == (len(args) == 0) || issuerPath+registrarURL != "" && len(args) > 0 {
 				return misuse(errors.New("give either --source, or a credential"))
 			}
 			if key, _ := folder.Key(); key != nil && key.Enrolled() && key.Source == source {
@@ -39,11 +41,14 @@ CREDENTIAL that comes back: the line, a file that has it, or - for standard inpu
 				return nil
 			}
 			issue, err := issuerOf(issuerPath, args)
+			if registrarURL != "" {
+				issue, err = registrarAt(ctx, registrarURL, tokenPath, caPath)
+			}
 			if err != nil {
 				return err
 			}
 			key, err := folder.Enrol(source, evolving.Height, issue)
-			if errors.Is(err, edge.ErrRefused) {
+			if errors.Is(err, edge.ErrRefused) || errors.Is(err, registrar.ErrRefused) {
 				return misuse(err)
 			} else if err == nil && issue == nil {
 				_, err = fmt.Println(key.Request)
@@ -56,11 +61,24 @@ CREDENTIAL that comes back: the line, a file that has it, or - for standard inpu
 	required(cmd, &folder.Path, "state", "the device's state folder, `DIR`")
 	flag(cmd, &source, "source", "", "the source's `NAME`, which is then for good", func(name string) (string, error) { return name, identity.CheckName("source", name) })
 	optional(cmd, &issuerPath, "issuer", "the issuer's private key `FILE`")
+	optional(cmd, &registrarURL, "registrar", "the `URL` of poslo registrar, as https://HOST:PORT")
+	optional(cmd, &tokenPath, "token", "the `FILE` with the pod's token for the registrar")
+	optional(cmd, &caPath, "ca", "the `FILE` with the authority of the registrar's certificate")
+	cmd.MarkFlagsRequiredTogether("registrar", "token", "ca")
+	cmd.MarkFlagsMutuallyExclusive("registrar", "issuer")
 	return cmd
 }
 
+// issuing answers a request.
+type issuing = func(evolving.Request) (evolving.Credential, error)
+
+func registrarAt(ctx context.Context, url, tokenPath, caPath string) (issuing, error) {
+	client, err := registrar.NewClient(url, tokenPath, caPath, log)
+	return func(r evolving.Request) (evolving.Credential, error) { return client.Ask(ctx, r) }, err
+}
+
 // issuerOf returns what answers a request: an issuer's key, credentials that came back, or nil.
-func issuerOf(keyPath string, credentials []string) (func(evolving.Request) (evolving.Credential, error), error) {
+func issuerOf(keyPath string, credentials []string) (issuing, error) {
 	if keyPath != "" {
 		key, err := identity.LoadKey(keyPath, identity.Issuer)
 		if err != nil {

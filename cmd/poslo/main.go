@@ -73,9 +73,9 @@ configuration; 3 could not finish.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(keygenCommand(), enrolCommand(), issueCommand(), revokeCommand(),
+	root.AddCommand(keygenCommand(), enrolCommand(), issueCommand(), registrarCommand(), revokeCommand(),
 		signCommand(), provisionCommand(), relayCommand(), distillCommand(), anchorCommand(), auditCommand(), sourcesCommand(), catCommand(),
-		proveCommand(), checkCommand(), inspectCommand(), benchCommand(), versionCommand())
+		proveCommand(), checkCommand(), inspectCommand(), benchCommand(), versionCommand(), hookCommand())
 	return root
 }
 

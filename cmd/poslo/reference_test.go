@@ -12,6 +12,9 @@ func TestTheReferenceHasTheHelp(t *testing.T) {
 	const path, begin, end = "../../docs/reference.md", "<!-- help -->\n", "<!-- end help -->"
 	var want strings.Builder
 	for _, cmd := range newRoot().Commands() {
+		if cmd.Hidden {
+			continue
+		}
 		about := cmd.Long
 		if about == "" {
 			about = cmd.Short + "."

@@ -45,7 +45,7 @@ sharedKeySecret: ""
 # A DaemonSet that signs the container logs of each node.
 edge:
   enabled: true
-  # One of these is required. A Secret whose entry "key" is a device's private key, for all nodes:
+  # Without the registrar, one of these is required. A Secret whose entry "key" is a device's private key, for all nodes:
   keySecret: ""
   # Or an issuer's, with which each node enrols a key of its own. Upgrade the aggregators and audits first.
   issuerSecret: ""
@@ -79,6 +79,7 @@ edge:
     allowPrivilegeEscalation: false
     readOnlyRootFilesystem: true
     capabilities: {drop: [ALL]}
+  # In each part, this replaces the requests that docs/kubernetes.md lists.
   resources: {}
   podLabels: {}
   podAnnotations: {}
@@ -89,6 +90,36 @@ edge:
   env: []
   extraVolumes: []
   extraVolumeMounts: []
+
+# A Deployment that alone holds the issuer's key, and enrols each node under its own name.
+# It needs Kubernetes 1.30. Root on its node can read that key, so choose the node.
+registrar:
+  enabled: false
+  # Required: a Secret whose entry "key" is an issuer's private key.
+  keySecret: ""
+  # Required: a Secret with tls.crt and tls.key for FULLNAME-registrar.NAMESPACE.svc,
+  # and a ConfigMap with the ca.crt by which the edges know it.
+  tlsSecret: ""
+  caConfigMap: ""
+  replicas: 1
+  serviceAccount: {create: true, name: "", annotations: {}}
+  podSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 65532
+    runAsGroup: 65532
+    fsGroup: 65532
+    seccompProfile: {type: RuntimeDefault}
+  securityContext:
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities: {drop: [ALL]}
+  resources: {}
+  podLabels: {}
+  podAnnotations: {}
+  priorityClassName: ""
+  nodeSelector: {kubernetes.io/os: linux}
+  affinity: {}
+  tolerations: []
 
 # A StatefulSet that verifies frames, archives them, and hands their records on.
 aggregator:
@@ -155,6 +186,11 @@ audit:
     existingClaim: ""
   # Keep a catalog beside the state, for quick searches. The full audit then mends it.
   catalog: false
+  # Keep each report beside the state, as JSON and as a page.
+  reports: false
+  # The trust's name for the edges' key or issuer. Each Node that fits edge.nodeSelector
+  # must then be heard from, and one that is deleted is excused.
+  roster: ""
   # Options of poslo audit, with underscores. Also: max_lag, retention and max_anchor_age.
   options:
     settle: 1h

@@ -75,6 +75,12 @@ func TestScenarios(t *testing.T) {
 				checkAdmission(t, name, pod)
 				checkRestricted(t, name, pod.Spec)
 			}
+			for name, pod := range (release{objects: r.hooks}).pods() {
+				checkAdmission(t, name, pod)
+				if slices.ContainsFunc(pod.Spec.Volumes, func(v core.Volume) bool { return v.Secret != nil && v.Name != "trust" && v.Name != "scratch" }) {
+					t.Errorf("the hook %s mounts a Secret", name)
+				}
+			}
 		})
 	}
 }
@@ -162,12 +168,12 @@ func checkReferences(t *testing.T, r release, name string, pod core.PodSpec) {
 }
 
 // checkAdmission holds a pod to Kubernetes' own checks of the restricted Pod Security
-// Standard. The edge is refused for its user and its hostPath volumes, and nothing else.
+// Standard. The edge and its sweeper are refused for their user and hostPath volumes, and nothing else.
 func checkAdmission(t *testing.T, name string, pod core.PodTemplateSpec) {
 	evaluator, err := security.NewEvaluator(security.DefaultChecks(), nil)
 	must(t, err)
 	var want []string
-	if strings.HasSuffix(name, "-edge") {
+	if strings.HasSuffix(name, "-edge") || strings.HasSuffix(name, "-sweeper") {
 		want = []string{"restricted volume types", "runAsNonRoot != true", "runAsUser=0"}
 	}
 	got := security.AggregateCheckResults(evaluator.EvaluatePod(admission.LevelVersion{Level: admission.LevelRestricted, Version: admission.LatestVersion()}, &pod.ObjectMeta, &pod.Spec))
@@ -182,6 +188,7 @@ func checkRestricted(t *testing.T, name string, pod core.PodSpec) {
 	edge, audit := strings.HasSuffix(name, "-edge"), strings.Contains(name, "-audit-")
 	for rule, kept := range map[string]bool{
 		"a read-only root":        *inner.ReadOnlyRootFilesystem,
+		"requests":                pod.Containers[0].Resources.Requests != nil || pod.Containers[0].Resources.Limits != nil,
 		"no capabilities":         inner.Capabilities.Add == nil,
 		"no token":                edge || !*pod.AutomountServiceAccountToken,
 		"no secret for an audit":  !audit || !slices.ContainsFunc(pod.Volumes, func(v core.Volume) bool { return v.Secret != nil && v.Name != "trust" }),
@@ -242,5 +249,26 @@ func TestNotesWarnOfAStateInTheArchivesBucket(t *testing.T) {
 		if strings.Contains(notes, "a bucket of its own") != want {
 			t.Errorf("%s:\n%s", url, notes)
 		}
+	}
+}
+
+const withRegistrar = `{registrar: {enabled: true, keySecret: issuer, tlsSecret: registrar-tls, caConfigMap: registrar-ca}, edge: {keySecret: ""}}`
+
+func TestOnlyTheRegistrarNamesTheIssuersKey(t *testing.T) {
+	r := render(t, least(t, withRegistrar, "{networkPolicy: {enabled: true}, audit: {roster: fleet}}"))
+	checkSelectors(t, r)
+	r.objects = append(r.objects, r.hooks...)
+	for name, pod := range r.pods() {
+		checkAdmission(t, name, pod)
+		spec := pod.Spec.String()
+		for _, secret := range []string{"SecretName:issuer,", "SecretName:registrar-tls,"} {
+			if strings.Contains(spec, secret) != (name == "poslo-registrar") {
+				t.Errorf("%s and %s", name, secret)
+			}
+		}
+	}
+	args := r.pods()["poslo-audit-full"].Spec.Containers[0].Args
+	if !slices.Contains(args, "--roster=fleet=kubernetes:kubernetes.io/os=linux") {
+		t.Error(args)
 	}
 }

@@ -85,6 +85,7 @@ type object interface {
 // release is a rendered chart.
 type release struct {
 	objects []object
+	hooks   []object // Helm makes these only to test or uninstall it
 	notes   string
 }
 
@@ -115,7 +116,12 @@ func render(t *testing.T, given common.Values) (r release) {
 			if err != nil {
 				t.Fatalf("%s: %v\n%s", name, err, document)
 			}
-			r.objects = append(r.objects, decoded.(object))
+			o := decoded.(object)
+			if o.GetAnnotations()["helm.sh/hook"] != "" {
+				r.hooks = append(r.hooks, o)
+			} else {
+				r.objects = append(r.objects, o)
+			}
 		}
 	}
 	return r
@@ -152,6 +158,10 @@ func (r release) pods() map[string]core.PodTemplateSpec {
 			pods[o.Name] = o.Spec.Template
 		case *apps.Deployment:
 			pods[o.Name] = o.Spec.Template
+		case *batch.Job:
+			pods[o.Name] = o.Spec.Template
+		case *core.Pod:
+			pods[o.Name] = core.PodTemplateSpec{ObjectMeta: o.ObjectMeta, Spec: o.Spec}
 		case *batch.CronJob:
 			pods[o.Name] = o.Spec.JobTemplate.Spec.Template
 		}

@@ -67,6 +67,8 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 			return err
 		}
 	}
+	var rosterErrors []error
+	o.Rosters, rosterErrors = readRosters(ctx, o.Inventories)
 	e, err := examiner{Options: o, saved: saved, catalog: openCatalog(ctx, o)}.examine(ctx, !o.NewOnly)
 	if err != nil {
 		return err
@@ -76,7 +78,7 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 		e.commit(ctx, o)
 	}
 	e.fill(r, o, saved.Memory)
-	errs := slices.Concat(e.Errors, e.Unread.Errors())
+	errs := slices.Concat(e.Errors, e.Unread.Errors(), rosterErrors)
 	if len(errs)+len(r.Findings) == 0 {
 		errs = append(errs, e.nothingToAudit(o, r)...)
 	}

@@ -76,7 +76,7 @@ func openCatalog(ctx context.Context, o Options) *catalog.Catalog {
 func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, error) {
 	o, memory := x.Options, x.saved.Memory
 	log, logErr := readLog(ctx, o, memory.Log, wholeLog) // before the listing too
-	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect) > 0 || log != nil && log.Size > 0
+	expected := len(memory.Chunks)+len(memory.Damage)+len(o.Expect)+len(o.Rosters) > 0 || log != nil && log.Size > 0
 	list := func() ([]store.Object, error) { return listArchive(ctx, o, expected) }
 	streams := chooseStreams(ctx, o.Scope, memory, x.catalog)
 	x.catalog.Ask(catalog.Question{Streams: streams.whole, Words: o.Words})

@@ -46,6 +46,11 @@ type Options struct {
 	Accept    map[string]string // reasons, by finding id
 	Progress  *Progress
 
+	// Inventories give the rules their rosters. They need State and MaxSilence.
+	Inventories []Inventory
+	// Reports may be nil.
+	Reports store.Shelf
+
 	// Catalog may be nil. Words are those that a collector wants in a record.
 	Catalog     store.Folder
 	FromScratch bool
@@ -61,10 +66,16 @@ type Options struct {
 	Notes   []string          // what is odd about them
 }
 
-// TuneCollector is for a process that only audits. Most of a new-only audit's heap is the listing, which
-// lives as long as it does. Go would keep as much again free.
+// TuneCollector is for a process that only audits. Most of a new-only audit's heap is the listing.
 func (o *Options) TuneCollector() {
-	if o.NewOnly && os.Getenv("GOGC") == "" {
+	if o.NewOnly {
+		SpareMemory()
+	}
+}
+
+// SpareMemory is for a process whose heap mostly lives as long as it does. Go would keep as much again free.
+func SpareMemory() {
+	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(35)
 	}
 }

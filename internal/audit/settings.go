@@ -23,7 +23,8 @@ type Settings struct {
 	Archive, Mode, Engine, State, Shard string
 	Since, Until                        string // as an age is counted from each audit's start
 	NewOnly                             bool
-	Catalog                             string
+	Catalog, Reports                    string
+	Rosters                             []string
 	FromScratch                         bool
 	// NoEngine is for a caller that hashes on the CPU, and must not open a GPU.
 	NoEngine bool
@@ -67,6 +68,7 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		}},
 		{"trust", true, func() error { o.Trust, err = identity.LoadTrust(s.Trust...); return err }},
 		{"expect", true, func() error { return o.loadExpect(s.Expect) }},
+		{"roster", len(s.Rosters) > 0, func() error { return o.openInventories(s) }},
 		{"accept", true, func() error { return o.loadAccept(s.Accept) }},
 		{"anchors", s.Policy != "" && s.Anchors == "", func() error { return errors.New("is needed with a policy") }},
 		{"policy", s.Policy == "" && s.Anchors != "", func() error { return errors.New("is needed to read the anchors") }},
@@ -75,6 +77,7 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		{"archive", true, func() error { o.Archive, err = store.Open(ctx, s.Archive, ""); return err }},
 		{"state", s.State != "", func() error { o.State, err = store.OpenCell(ctx, s.State); return err }},
 		{"catalog", s.Catalog != "", func() error { o.Catalog, err = s.openCatalog(); return err }},
+		{"reports", s.Reports != "", func() error { o.Reports, err = store.OpenShelf(s.Reports); return err }},
 		{"engine", !s.NoEngine, func() error { o.Engine, err = engine.Open(cmp.Or(s.Engine, "auto"), note); return err }},
 	}
 	for _, step := range steps {
@@ -113,7 +116,7 @@ func (s Settings) given() map[string]string {
 	given := map[string]string{
 		"archive": s.Archive, "mode": cmp.Or(s.Mode, "all"), "state": s.State, "catalog": s.Catalog, "shard": s.Shard, "since": s.Since, "until": s.Until, "settle": s.Settle.String(),
 	}
-	for name, list := range map[string][]string{"trust": s.Trust, "expect": s.Expect, "accept": s.Accept, "source": s.Sources} {
+	for name, list := range map[string][]string{"trust": s.Trust, "expect": s.Expect, "roster": s.Rosters, "accept": s.Accept, "source": s.Sources} {
 		given[name] = strings.Join(list, ",")
 	}
 	for name, d := range map[string]time.Duration{"max_silence": s.MaxSilence, "max_lag": s.MaxLag, "retention": s.Retention} {
@@ -147,6 +150,9 @@ func (o *Options) Close() {
 	}
 	if o.Catalog != nil {
 		_ = o.Catalog.Close()
+	}
+	if o.Reports != nil {
+		_ = o.Reports.Close()
 	}
 	if o.Engine != nil {
 		_ = o.Engine.Close()

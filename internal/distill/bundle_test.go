@@ -44,7 +44,7 @@ func TestABundleComesOutUnderItsTags(t *testing.T) {
 		r := pipetest.New(t)
 		s := serve(r, distill.Policy{})
 		same(t, split(r, s, wireTag, r.Join(flushes(r, r.Device("web"), "a", "b", "a", "poslo", "", "x\x00y"))), want...)
-		r.Must(s.Stop())
+		r.Must(s.Stop(grace))
 		r.Expect(r.Audit(), 6)
 	}
 }
@@ -59,7 +59,7 @@ func TestABundleThatStaysWholeNamesItsTags(t *testing.T) {
 	}
 	// An input with the tag poslo keeps it for what is no bundle.
 	same(t, split(r, s, "poslo", flushes(r, web, "a")[0]), "poslo /0")
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestGroupsKeepToTheirTagAndFlush(t *testing.T) {
@@ -79,7 +79,7 @@ func TestGroupsKeepToTheirTagAndFlush(t *testing.T) {
 	}
 	s.Filter(nil, "a", groupStart("forged"))
 	same(t, split(r, s, "poslo", r.Join(web.Frames())), "a whole/1", "a whole/2", "a /5", "b left open/3", "b /4")
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 // However retries cut and join the frames, each record is
@@ -101,7 +101,7 @@ func TestRetriesInOtherBytes(t *testing.T) {
 				handedOn[line]++
 			}
 		}
-		r.Must(s.Stop())
+		r.Must(s.Stop(grace))
 		archived := 0
 		for _, run := range r.Manifest(r.Names()[0]).Runs {
 			archived += run.Tag.End() - run.Tag.First()
@@ -121,7 +121,7 @@ func TestAReplayIsKnownAfterAKill(t *testing.T) {
 	r.Must(d.Close())
 	s := serve(r, distill.Policy{})
 	same(t, split(r, s, "poslo", r.Join(frames)), "c /2")
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestDamageDoesNotMakeAReplayNew(t *testing.T) {
@@ -137,6 +137,6 @@ func TestDamageDoesNotMakeAReplayNew(t *testing.T) {
 	// The first record still verifies by its own signature.
 	same(t, filter(s, "app", r.DoctorFrame(first[0], func(e []pipetest.Epoch) { e[0].Records[1][19] = 'X' })),
 		`{"log":"X","poslo":{"status":"invalid","source":"web"}}`)
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 	r.Expect(r.Audit(), 2, "invalid-on-arrival web 0-0")
 }

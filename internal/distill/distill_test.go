@@ -29,6 +29,8 @@ import (
 
 var lines = pipetest.Lines
 
+const grace = 3 * time.Second
+
 func serve(r *pipetest.Rig, policy distill.Policy, changes ...func(*distill.Config)) *distill.Service {
 	cfg := r.DistillConfig("replica-0")
 	for _, change := range changes {
@@ -97,18 +99,18 @@ func TestVerdicts(t *testing.T) {
 	if got := filter(s, "app", web.Frames()); len(got) != 1 || !strings.HasPrefix(got[0], `{"poslo_unreadable":`) {
 		t.Errorf("a deep record comes out as %q", got)
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 	r.Expect(r.Audit(), 5, "invalid-on-arrival web 2-2", "gap web 2-2", "invalid-on-arrival", "untrusted-key who 0-0")
 }
 
 func TestADistillerThatItsTrustLacksSaysSo(t *testing.T) {
 	r := pipetest.New(t)
-	r.Must(serve(r, distill.Policy{}).Stop())
+	r.Must(serve(r, distill.Policy{}).Stop(grace))
 	if r.Logged() != "" {
 		t.Error(r.Logged())
 	}
 	r.DistillerKey = r.Key(identity.Distiller, "other")
-	r.Must(serve(r, distill.Policy{}).Stop())
+	r.Must(serve(r, distill.Policy{}).Stop(grace))
 	if !strings.Contains(r.Logged(), "would refuse the new chunks") {
 		t.Errorf("it logs %q", r.Logged())
 	}
@@ -124,7 +126,7 @@ func TestDropping(t *testing.T) {
 	if c := &s.Counts; c.Valid.Load() != 1 || c.Invalid.Load() != 2 || c.Unsigned.Load() != 1 {
 		t.Errorf("the counts are %d, %d and %d", c.Valid.Load(), c.Invalid.Load(), c.Unsigned.Load())
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 // Whichever byte of a frame changes, no other record comes of it, the damage is
@@ -212,7 +214,7 @@ func TestAFullSpoolBlocksAndDrains(t *testing.T) {
 	if n := <-done; n != 40 {
 		t.Errorf("%d records went downstream", n)
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 	r.Expect(r.Audit(), 40)
 }
 
@@ -226,7 +228,7 @@ func TestAFullSpoolPasses(t *testing.T) {
 			t.Fatalf("flush %d yields %d records", i, len(got))
 		}
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 	passed := s.Counts.Unarchived.Load()
 	if passed < 19 || !strings.Contains(r.Logged(), "are not archived") {
 		t.Errorf("%d frames passed, and the log is: %s", passed, r.Logged())
@@ -250,7 +252,7 @@ func TestStrangersCannotCrowdTheSpool(t *testing.T) {
 	if st := &s.Stats; st.Refused.Load() != 3 || st.OverQuota.Load() != 97 || st.Accepted.Load() != 18 || !strings.Contains(r.Logged(), "past their quota") {
 		t.Errorf("%d refused frames were kept and %d not, beside %d trusted", st.Refused.Load(), st.OverQuota.Load(), st.Accepted.Load())
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestOneMessageCannotExpandWithoutBound(t *testing.T) {
@@ -261,7 +263,7 @@ func TestOneMessageCannotExpandWithoutBound(t *testing.T) {
 	if out := s.Filter(nil, "app", bytes.Repeat(bomb, 12)); len(out) > 150<<20 || s.Counts.Withheld.Load() != 4 {
 		t.Errorf("%d bytes came out, and %d records were withheld", len(out), s.Counts.Withheld.Load())
 	}
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestChunksCloseByAgeAndTheTrustIsReadAgain(t *testing.T) {
@@ -273,7 +275,7 @@ func TestChunksCloseByAgeAndTheTrustIsReadAgain(t *testing.T) {
 	flbtest.Eventually(t, "the new trust", func() bool { return strings.Contains(r.Logged(), "the trust has changed") })
 	same(t, filter(s, "app", frames), `{"log":"a","poslo":{"status":"valid","source":"new"}}`)
 	flbtest.Eventually(t, "a chunk", func() bool { return len(r.Names()) == 1 })
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestDamageInTheSpool(t *testing.T) {
@@ -321,7 +323,7 @@ func TestATakenNameDoesNotStopThePipeline(t *testing.T) {
 	archive.down.Store(true)
 	s := serve(r, distill.Policy{}, smallSpool(archive))
 	filter(s, "app", r.Device("web").Lines("a"))
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 	waiting, err := os.ReadDir(r.Path("replica-0"))
 	r.Must(errors.Join(err, os.Mkdir(r.Path("archive"), 0o755)))
 	r.Write(waiting[0].Name(), []byte("a squatter"))

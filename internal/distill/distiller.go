@@ -15,6 +15,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/distill/spool"
 	"github.com/poslo-log/poslo/internal/format/block"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/host/pace"
 	"github.com/poslo-log/poslo/internal/identity"
@@ -185,6 +186,9 @@ func (d *Distiller) Flush(ctx context.Context) error {
 	}
 	return d.Upload(ctx)
 }
+
+// Chain returns the id that its chunks have in their names. No other method may be running.
+func (d *Distiller) Chain() chunk.ChainID { return d.spool.Chain() }
 
 // Close frees the state folder. What was not archived stays in it.
 func (d *Distiller) Close() error { return d.spool.Close() }

@@ -56,7 +56,7 @@ func TestNoOneElsesGroupHoldsAValidRecord(t *testing.T) {
 		s.Filter(nil, fmt.Sprint(i), forged)
 	}
 	same(t, grouped(call(forged), call(signed(a))), "/a")
-	r.Must(s.Stop())
+	r.Must(s.Stop(grace))
 }
 
 func TestNoGroupReachesAcrossDamage(t *testing.T) {
@@ -77,7 +77,7 @@ func TestNoGroupReachesAcrossDamage(t *testing.T) {
 			if got = slices.DeleteFunc(got, func(record string) bool { return record == "real/" }); !slices.Equal(got, c.want) {
 				t.Errorf("%s, dropping %v: got %q", name, drop, got)
 			}
-			r.Must(s.Stop())
+			r.Must(s.Stop(grace))
 		}
 	}
 }

@@ -22,6 +22,7 @@ func (s *Service) Export(m *metrics.Server) {
 		}
 		return 0
 	})
+	m.ReadyWhen(s.HasReachedArchive)
 	m.Gauge("spool_bytes", "Bytes that wait for the archive.", func() int64 { bytes, _ := s.spool.Size(); return bytes })
 	m.Gauge("spool_limit_bytes", "The option spool_limit.", func() int64 { return s.cfg.SpoolLimit })
 }

@@ -13,12 +13,8 @@ import (
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-const (
-	// stopWait is how long a stop waits for the archive.
-	stopWait = 3 * time.Second
-	// trustEvery is how often the trust is read again.
-	trustEvery = 5 * time.Second
-)
+// trustEvery is how often the trust is read again.
+const trustEvery = 5 * time.Second
 
 // Policy is how a Service treats a pipeline's records.
 type Policy struct {
@@ -56,6 +52,7 @@ type Service struct {
 	running     sync.WaitGroup
 	toStore     pace.Signal
 	trustBroken atomic.Bool
+	probed      atomic.Bool
 	decoders    sync.Pool
 	groups      openGroups
 	noise       struct{ invalid, quota, full, withheld, oneTag pace.Limit }
@@ -77,17 +74,31 @@ func Serve(d *Distiller, policy Policy) *Service {
 	s.running.Go(func() {
 		s.work("cannot reach the archive; chunks wait in the spool", s.toStore, time.Minute, func() error { return s.Upload(s.live) })
 	})
-	s.running.Go(func() {
-		if err := host.Guard(func() error { return store.Probe(s.live, s.cfg.Archive) }); err != nil && s.live.Err() == nil {
-			s.cfg.Log.Warn("the archive cannot be written; chunks will wait in the spool until it can", "cause", err)
-		}
-	})
+	s.running.Go(s.probe)
 	if policy.TrustPath != "" {
 		s.running.Go(func() {
 			s.work("cannot read all of the trust; its good lines count, and a file with a mistake keeps the keys that it had", nil, trustEvery, s.reloadTrust)
 		})
 	}
 	return s
+}
+
+// HasReachedArchive reports whether the archive has answered since the start. Until then its name may be wrong.
+func (s *Service) HasReachedArchive() bool { return s.probed.Load() || s.Stats.Chunks.Load() > 0 }
+
+func (s *Service) probe() {
+	warned := false
+	for backoff := (pace.Backoff{Max: 10 * time.Second}); !s.HasReachedArchive(); {
+		err := host.Guard(func() error { return store.Probe(s.live, s.cfg.Archive) })
+		s.probed.Store(err == nil)
+		if err != nil && s.live.Err() == nil && !warned {
+			s.cfg.Log.Warn("the archive cannot be written; chunks will wait in the spool until it can", "cause", err)
+			warned = true
+		}
+		if !backoff.Wait(s.live) {
+			return
+		}
+	}
 }
 
 // work does a job at once, when woken, and at every interval, until the stop.
@@ -127,12 +138,12 @@ func (s *Service) reloadTrust() error {
 	return err
 }
 
-// Stop closes the open chunk, and archives for a moment longer. What is left
+// Stop closes the open chunk, and archives for at most that much longer. What is left
 // stays in the spool for the next start. No call of Filter may follow.
-func (s *Service) Stop() error {
+func (s *Service) Stop(grace time.Duration) error {
 	s.stop()
 	s.running.Wait()
-	ctx, cancel := context.WithTimeout(context.Background(), stopWait)
+	ctx, cancel := context.WithTimeout(context.Background(), grace)
 	defer cancel()
 	s.CloseChunk(0)
 	if err := host.Guard(func() error { return s.Flush(ctx) }); err != nil {

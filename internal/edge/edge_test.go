@@ -212,7 +212,7 @@ func TestTheServiceBeatsRetriesAndCloses(t *testing.T) {
 	}
 	flushes.Wait()
 	flbtest.Eventually(t, "heartbeats", func() bool { return signer.Stats.Epochs.Load() > 4*3+3 && signer.Stats.Delivered.Load() > 0 })
-	r.Must(service.Stop())
+	r.Must(service.Stop(time.Second))
 	again := r.Device("web") // on a slow machine, the stop may have left frames
 	r.Chunk(up.frames(), again.Frames())
 	got := r.Audit()
@@ -231,7 +231,7 @@ func TestAStopDoesNotWaitForADeadAggregator(t *testing.T) {
 		return ctx.Err()
 	}, time.Hour)
 	r.Must(service.Sign("app", r.Events("kept")))
-	r.Must(service.Stop())
+	r.Must(service.Stop(time.Second))
 	r.Chunk(r.Device("web").Frames())
 	r.Expect(r.Audit(), 1)
 }
@@ -239,5 +239,41 @@ func TestAStopDoesNotWaitForADeadAggregator(t *testing.T) {
 func TestBPVNeedsFine(t *testing.T) {
 	if err := (edge.Config{BPV: true, Variant: core.Coarse}).Check(); err == nil || !strings.HasPrefix(err.Error(), "bpv: ") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAStopTriesForAllOfItsGrace(t *testing.T) {
+	r := pipetest.New(t)
+	up, attempts := new(upstream), 0
+	service := edge.Serve(r.Device("web").Signer, func(ctx context.Context, q forward.Queue) error {
+		attempts++
+		if attempts < 5 {
+			return errors.New("down")
+		}
+		return up.deliver(ctx, q)
+	}, time.Hour)
+	r.Must(service.Sign("app", r.Events("last")))
+	r.Must(service.Stop(time.Hour))
+	r.Chunk(up.frames())
+	r.Expect(r.Audit(), 1)
+}
+
+func TestOnlyAFolderThatIsFreeAndDeliveredIsErased(t *testing.T) {
+	r := pipetest.New(t)
+	r.Enrol("web", "web")
+	folder, web := edge.Folder{FS: r.FS, Path: r.Path("web")}, r.Device("web")
+	r.Must(web.Sign("app", r.Events("waits")))
+	if err := folder.Erase(r.Log); !errors.Is(err, disk.ErrLocked) {
+		t.Errorf("beside a signer: %v", err)
+	}
+	r.Must(web.Close())
+	if err := folder.Erase(r.Log); err == nil {
+		t.Error("a frame is erased")
+	}
+	r.Chunk(r.Device("web").Stop())
+	r.Expect(r.Audit(), 1)
+	r.Must(folder.Erase(r.Log))
+	if left, err := r.FS.List(folder.Path); err != nil || len(left) > 0 {
+		t.Errorf("%v is left: %v", left, err)
 	}
 }

@@ -4,9 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"path/filepath"
 	"runtime"
+	"time"
 
+	"github.com/poslo-log/poslo/internal/edge/outbox"
 	"github.com/poslo-log/poslo/internal/format/evolving"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 	"github.com/poslo-log/poslo/internal/storage/journal"
@@ -53,14 +56,18 @@ func (f Folder) save(key *evolving.Key) error {
 	} else if openErr != nil {
 		return openErr
 	}
-	size, err := old.Size()
+	return overwrite(old)
+}
+
+func overwrite(f disk.File) error {
+	size, err := f.Size()
 	if err == nil {
-		_, err = old.WriteAt(make([]byte, size), 0)
+		_, err = f.WriteAt(make([]byte, size), 0)
 	}
 	if err != nil {
 		return err
 	}
-	return old.Sync()
+	return f.Sync()
 }
 
 // Enrol makes a key for a source, unless the folder has one, and gives it the
@@ -88,4 +95,39 @@ func (f Folder) Enrol(source string, height uint8, issue func(evolving.Request) 
 		}
 	}
 	return key, f.save(key)
+}
+
+// Erase empties the folder, unless a signer has it or frames wait in it.
+func (f Folder) Erase(log *slog.Logger) error {
+	o, err := outbox.Open(f.FS, f.Path, defaultFileSize, log, time.Now)
+	if err != nil {
+		return err
+	}
+	waiting := o.Pending()
+	if err := o.Close(); err != nil {
+		return err
+	}
+	if waiting > 0 {
+		return fmt.Errorf("%s stays, as %d bytes of it have reached no aggregator: start the edge again to deliver them", f.Path, waiting)
+	}
+	// The key goes first. With no state beside it, it would begin its stream anew.
+	if err := f.eraseKey(); err != nil {
+		return err
+	}
+	names, err := f.FS.List(f.Path)
+	for _, name := range names {
+		err = errors.Join(err, f.FS.Remove(filepath.Join(f.Path, name)))
+	}
+	return errors.Join(err, f.FS.SyncDir(f.Path))
+}
+
+func (f Folder) eraseKey() error {
+	key, err := f.FS.Edit(f.keyPath())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(overwrite(key), key.Close(), f.FS.Remove(f.keyPath()), f.FS.SyncDir(f.Path))
 }

@@ -109,7 +109,7 @@ func TestBundlesGrowWhileTheAggregatorIsSlow(t *testing.T) {
 	web, up := r.Device("web", bundles), &upstream{inFlight: 4}
 	service := edge.Serve(web.Signer, up.deliver, time.Hour)
 	r.Must(service.Sign("app", r.Events("a")))
-	r.Must(service.Stop())
+	r.Must(service.Stop(time.Second))
 	if n := len(up.frames()); n > 0 {
 		t.Errorf("%d more bundles left", n)
 	}
@@ -133,7 +133,7 @@ func TestNothingIsSentBeforeItsSync(t *testing.T) {
 		r.Must(service.Sign("app", r.Events("a")))
 		return len(up.frames()) >= 5
 	})
-	r.Must(service.Stop())
+	r.Must(service.Stop(time.Second))
 	r.Mount(cut)
 	again := r.Device("web")
 	r.Chunk(sent, again.Lines("b"))

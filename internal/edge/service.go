@@ -12,9 +12,6 @@ import (
 )
 
 const (
-	// stopWait is how long a stop waits for the outbox to drain. Fluent Bit's own
-	// grace period is five seconds by default.
-	stopWait = 2 * time.Second
 	// bundleLinger is how long a frame waits for others to join it. The host
 	// flushes all its tags in one go.
 	bundleLinger = 100 * time.Millisecond
@@ -101,7 +98,12 @@ func (v *Service) keepDelivering(ctx context.Context, deliver Deliver) {
 		q.backoff.Wait(v.live)
 	}
 	<-v.lastCall
-	_ = host.Guard(func() error { return deliver(ctx, q) }) // Stop tells what is left
+	for hurry := (pace.Backoff{Max: time.Second / 2}); ; {
+		err := host.Guard(func() error { return deliver(ctx, q) })
+		if err == nil || !hurry.Wait(ctx) {
+			return // Stop tells what is left
+		}
+	}
 }
 
 // watched is a queue that notes the end of an outage. Under load, no call of
@@ -119,15 +121,15 @@ func (w *watched) Next(inFlight int) (*forward.Message, error) {
 	return w.queue.Next(inFlight)
 }
 
-// Stop seals the closing epoch, and delivers for a moment longer. What is left
-// stays in the outbox for the next start.
-func (v *Service) Stop() error {
+// Stop seals the closing epoch, and delivers for at most that much longer. What is
+// left stays in the outbox for the next start.
+func (v *Service) Stop(grace time.Duration) error {
 	err := v.Finish()
 	v.stop()
 	v.chores.Wait()
 	err = errors.Join(err, v.queue.release())
 	close(v.lastCall)
-	defer time.AfterFunc(stopWait, v.abort).Stop()
+	defer time.AfterFunc(grace, v.abort).Stop()
 	<-v.delivered
 	v.abort()
 	if left := v.outbox.Pending(); left > 0 {

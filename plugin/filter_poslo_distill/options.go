@@ -6,6 +6,7 @@ import (
 	"runtime/cgo"
 	"slices"
 	"sync"
+	"time"
 	"unsafe"
 
 	"github.com/poslo-log/poslo/internal/distill"
@@ -69,7 +70,7 @@ func start(set *option.Set) (*instance, error) {
 		server.Close()
 		return nil, errors.Join(&option.Error{Name: "state_dir", Err: err}, cfg.Archive.Close())
 	}
-	plugin.Log.Info("distilling", "archive", archive, "keys", len(cfg.Trust.Keys()))
+	plugin.Log.Info("distilling", "archive", archive, "keys", len(cfg.Trust.Keys()), "chain", distiller.Chain().String())
 	plugin.Warn(slices.Concat(cfg.Key.Notes, cfg.Trust.Notes)...)
 	service := distill.Serve(distiller, policy)
 	service.Export(server)
@@ -83,5 +84,5 @@ func (i *instance) stop() error {
 			f.relay.close()
 		}
 	}
-	return i.service.Stop()
+	return i.service.Stop(max(fluentbit.GraceLeft(), 3*time.Second))
 }

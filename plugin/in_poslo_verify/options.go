@@ -39,6 +39,8 @@ func start(set *option.Set) (*instance, error) {
 			FromScratch:  option.Read(set, "from_scratch", false, option.Bool),
 			Shard:        set.Text("shard"),
 			Expect:       option.Read(set, "expect", nil, one),
+			Rosters:      option.Read(set, "roster", nil, text.Fields),
+			Reports:      set.Text("reports"),
 			Accept:       option.Read(set, "accept", nil, one),
 			NewOnly:      option.Read(set, "new_only", false, option.Bool),
 			Settle:       option.Read(set, "settle", audit.DefaultSettle, option.Duration),

@@ -3,10 +3,12 @@ package main
 import (
 	"errors"
 	"sync/atomic"
+	"time"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/edge/forward"
+	"github.com/poslo-log/poslo/internal/host/fluentbit"
 	"github.com/poslo-log/poslo/internal/host/metrics"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/host/pace"
@@ -98,5 +100,5 @@ func (i *instance) stop() error {
 	defer i.client.Close()
 	service := i.service
 	i.service = nil // fluent-bit-go keeps the instance for good
-	return service.Stop()
+	return service.Stop(max(fluentbit.GraceLeft(), 2*time.Second))
 }

@@ -3,10 +3,12 @@ package e2e
 import (
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"regexp"
 	"slices"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -162,4 +164,38 @@ func timedStop(t *testing.T, p *flbtest.Process) {
 	began := time.Now()
 	must(t, p.Stop())
 	t.Logf("the stop took %.1f s", time.Since(began).Seconds())
+}
+
+// The aggregator comes after the two seconds that a stop gets in any case.
+func TestAStopDeliversForAsLongAsTheGrace(t *testing.T) {
+	t.Parallel()
+	s, addr := newSite(t), flbtest.FreeAddr(t)
+	lines, records := numbered(0, 50)
+	edge := s.start(s.signer("a", addr))
+	edge.send("app", records...)
+	edge.Signal(syscall.SIGTERM)
+	edge.WaitLog(t, "service has stopped")
+	time.Sleep(4 * time.Second)
+	aggregator := s.startAt(addr, s.distiller("a"), toNull)
+	must(t, edge.Wait())
+	stop(t, aggregator)
+	s.wantIntact(len(lines))
+}
+
+func TestAnAggregatorIsReadyOnceItHasReachedTheArchive(t *testing.T) {
+	t.Parallel()
+	s, m := newSite(t), newMeter(t)
+	write(t, s.archive, "a file in the archive's place")
+	s.start(s.distiller("a").with(m.option()), toNull).WaitLog(t, "the archive cannot be written")
+	isReady := func() bool {
+		response, err := http.Get("http://" + string(m) + "/metrics?ready")
+		must(t, err)
+		defer response.Body.Close()
+		return response.StatusCode == http.StatusOK
+	}
+	if isReady() {
+		t.Error("it is ready with no archive")
+	}
+	must(t, os.Remove(s.archive))
+	flbtest.Eventually(t, "it to be ready", isReady)
 }

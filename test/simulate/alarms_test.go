@@ -20,12 +20,7 @@ func (w *world) noFalseAlarm(r *report.Report, there map[*epoch]bool) {
 func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	switch f.Kind {
 	case report.Silent:
-		return w.silence && w.anyEpoch(f.Stream, func(e *epoch) bool {
-			stopped := w.anyEpoch(e.stream, func(later *epoch) bool {
-				return later.closing && later.follows(e) && !later.archived.IsZero() && (there[later] || !later.pardoned)
-			})
-			return e.number == f.Epochs.Last && !e.closing && w.now.Sub(e.archived) > maxSilence && !stopped
-		})
+		return w.suspected[f.Source] || w.isOpenEnd(f, there) && !w.mustHaveDeparted(f)
 	case report.Fork: // one shows only when both branches are long enough
 		if w.forksSeen >= w.forks || strings.Contains(f.Message, "enrolled keys") {
 			return false
@@ -40,6 +35,16 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
 	}
 	return false
+}
+
+// isOpenEnd reports whether a finding is the silence of an epoch that came long ago, with no clean stop after it.
+func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {
+	return w.silence && f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
+		stopped := w.anyEpoch(e.stream, func(later *epoch) bool {
+			return later.closing && later.follows(e) && !later.archived.IsZero() && (there[later] || !later.pardoned)
+		})
+		return e.number == f.Epochs.Last && !e.closing && w.now.Sub(e.archived) > maxSilence && !stopped
+	})
 }
 
 // lacks reports whether a gap has a missing epoch that fits.

@@ -27,6 +27,7 @@ type setup struct {
 	memory             memory
 	retention, silence bool
 	policy, catalog    bool
+	roster             string // its name in the trust; it needs a state and silence
 }
 
 // wrong is the panic of a history that was judged wrongly.
@@ -49,6 +50,9 @@ func (w *world) options(m memory) audit.Options {
 	if m != stateless {
 		o.State = cell{w.state}
 	}
+	if m != stateless && w.roster != "" {
+		o.Inventories = w.inventories()
+	}
 	if w.catalog {
 		o.Catalog = w.catalogFiles
 	}
@@ -68,7 +72,8 @@ func (w *world) audit(what string, o audit.Options, shards int) *report.Report {
 			w.show(what + ":\n" + textOf(r))
 		}
 		// An empty archive, or a scope that holds nothing, is no success.
-		if r.Error != "" && !strings.HasPrefix(r.Error, "there is no chunk") && !strings.HasPrefix(r.Error, "nothing in the archive") {
+		rosterFails := len(o.Inventories) > 0 && !w.rosterIsUsable() && strings.HasPrefix(r.Error, "the roster of")
+		if r.Error != "" && !rosterFails && !strings.HasPrefix(r.Error, "there is no chunk") && !strings.HasPrefix(r.Error, "nothing in the archive") {
 			fail(what + " did not finish: " + r.Error)
 		}
 		w.catalogIsNotBlamed(r)
@@ -173,6 +178,7 @@ func (w *world) noteAudit() {
 }
 
 func (w *world) holdAgainstTruth(r *report.Report, there map[*epoch]bool) {
+	w.callRoll(r, there)
 	if !w.tainted {
 		w.noFalseAlarm(r, there)
 	}

@@ -43,6 +43,7 @@ var (
 	endedBranch        = newException("Ended branch")
 	restoredThenStolen = newException("Restored, then stolen")
 	acceptedCopy       = newException("Copy of accepted damage")
+	joinedByClock      = newException("Joined by the clock")
 	lastingID          = newException("Lasting id")
 	expiredWithFinding = newException("Expired with its finding")
 

@@ -32,6 +32,9 @@ func (s script) String() string {
 	if s.catalog {
 		out += ",catalog"
 	}
+	if s.roster != "" {
+		out += ",roster=" + s.roster
+	}
 	for _, st := range s.steps {
 		out += fmt.Sprintf(" %s,%d,%d", st.move.name, st.a, st.b)
 	}
@@ -49,6 +52,7 @@ func parseSteps(text string) (steps []step) {
 
 func parseScript(text string) (s script) {
 	head, steps, _ := strings.Cut(text, " ")
+	head, s.roster, _ = strings.Cut(head, ",roster=")
 	head, s.catalog = strings.CutSuffix(head, ",catalog")
 	get(fmt.Sscan(strings.ReplaceAll(head, ",", " "), &s.memory, &s.retention, &s.silence, &s.policy))
 	s.steps = parseSteps(steps)
@@ -112,7 +116,8 @@ func (s script) shrink(fault string) (script, string) {
 			}
 		}
 		for _, less := range []func(*setup){
-			func(u *setup) { u.silence = false }, func(u *setup) { u.policy = false }, func(u *setup) { u.catalog = false },
+			func(u *setup) { u.silence, u.roster = false, "" }, func(u *setup) { u.roster = "" },
+			func(u *setup) { u.policy = false }, func(u *setup) { u.catalog = false },
 			func(u *setup) { u.memory = min(u.memory, stateful) },
 		} {
 			smaller := s
@@ -252,9 +257,12 @@ func TestEveryShortHistory(t *testing.T) {
 // randomScript leaves some kinds of step out, so that the others meet more often.
 func randomScript(seed uint64) script {
 	random := rand.New(rand.NewPCG(seed, 0))
-	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0, random.IntN(4) == 0}}
+	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0, random.IntN(4) == 0, ""}}
 	if random.IntN(3) == 0 {
 		s.steps = parseSteps("enrol")
+	}
+	if s.memory != stateless && s.silence && newRelease == nil && random.IntN(2) == 0 {
+		s.roster = []string{"edge", "fleet"}[len(s.steps)]
 	}
 	var urn []*move
 	honest := random.IntN(4) == 0

@@ -49,6 +49,10 @@ var moves = []move{
 	{"harm-catalog", 2, false, (*world).harmCatalog},
 	{"catalog-jobs", 2, false, (*world).catalogJobs},
 	{"keep-catalog", 1, false, func(w *world, a, _ int) { w.catalogFiles.keepsAll = a%4 > 0 }},
+	{"enlist", 4, false, (*world).enlist},
+	{"unlist", 2, false, func(w *world, a, _ int) { w.unlist([]string{"a", "b", "c"}[a%3]) }},
+	{"depart", 4, false, (*world).depart},
+	{"roster-down", 2, false, func(w *world, a, _ int) { w.rosterDown = a%2 == 0 }},
 	{"audit", 30, false, func(w *world, a, b int) { w.check(uint64(a<<16 + b)) }},
 
 	{"withhold", 6, true, func(w *world, a, _ int) { w.sign(w.device(a), 0); w.device(a).unsent = nil }},

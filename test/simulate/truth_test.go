@@ -226,6 +226,7 @@ func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
 		}
 		switch {
 		case slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Stream == e.stream && f.Kind != report.Gap }):
+		case slices.ContainsFunc(r.Departures(), func(x report.Excuse) bool { return x.Stream == e.stream }): // callRoll has checked it
 		case signedAgainAsNew.holds(w.lied):
 		case endedBranch.holds(w.forks > 0):
 		case afterRetirement.holds(w.cameAfterRetirement(e)):

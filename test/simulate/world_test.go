@@ -138,6 +138,7 @@ type world struct {
 	archive, state, catalogFiles   *files
 	witnessed                      // only with a policy
 	accepted                       map[string]string
+	inventory                      // only with a roster
 
 	epochs        []*epoch
 	objects, gone []*object
@@ -168,6 +169,7 @@ func newWorld(s setup) *world {
 		accepted: map[string]string{}, stolen: map[string]*epoch{}, revoked: map[string]uint64{}, named: map[string]string{},
 		reached: map[chunk.ChainID]uint64{},
 	}
+	w.inventory = newInventory(w.now)
 	key := get(identity.Generate(identity.Device, "edge"))
 	w.distiller = get(identity.Generate(identity.Distiller, "aggregator"))
 	w.issuer = get(identity.Generate(identity.Issuer, "fleet"))

@@ -2,7 +2,7 @@
 
 {{- define "poslo.config.service" -}}
 flush: 1
-grace: 5
+grace: 20
 log_level: {{ .Values.logLevel }}
 parsers_file: /fluent-bit/etc/parsers.conf
 http_server: on
@@ -77,7 +77,7 @@ pipeline:
     - name: poslo
       match: "*"
       source: ${NODE_NAME}
-      {{- if not $edge.issuerSecret }}
+      {{- if not (include "poslo.enrolment" .) }}
       key_file: /etc/poslo/key/key
       {{- end }}
       state_dir: /var/lib/poslo/state/outbox

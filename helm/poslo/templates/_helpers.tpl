@@ -1,6 +1,6 @@
 {{/*
 Templates that describe one part take a dict: root is the chart's context, and
-part is edge, aggregator, anchor, audit, audit-frequent or audit-full.
+part is its name, such as edge, aggregator or audit-full.
 */}}
 
 {{- define "poslo.name" -}}
@@ -46,8 +46,13 @@ metadata:
   {{- end }}
 {{- end }}
 
+{{/* The key of a part's values. */}}
+{{- define "poslo.role" -}}
+{{ .role | default (.part | splitList "-" | first) }}
+{{- end }}
+
 {{- define "poslo.serviceAccountName" -}}
-{{- $part := .part | splitList "-" | first }}
+{{- $part := include "poslo.role" . }}
 {{- (index .root.Values $part).serviceAccount.name | default (printf "%s-%s" (include "poslo.fullname" .root) $part) }}
 {{- end }}
 
@@ -63,6 +68,18 @@ metadata:
 {{- with .Values.audit }}
 {{- if and .enabled .frequent.enabled (eq .frequent.kind "CronJob") }}frequent {{ end }}
 {{- if and .enabled .full.enabled }}full{{ end }}
+{{- end }}
+{{- end }}
+
+{{/* The aggregators that were scaled away and have left a claim, separated by spaces. It asks the cluster. */}}
+{{- define "poslo.formerReplicas" -}}
+{{- if .Values.aggregator.enabled }}
+{{- $set := print (include "poslo.fullname" .) "-aggregator-" }}
+{{- range (lookup "v1" "PersistentVolumeClaim" .Release.Namespace "").items }}
+{{- $ordinal := trimPrefix (print "state-" $set) .metadata.name }}
+{{- $isOurs := and (ne $ordinal .metadata.name) (regexMatch "^[0-9]+$" $ordinal) (not .metadata.deletionTimestamp) }}
+{{- if and $isOurs (ge (atoi $ordinal) (int $.Values.aggregator.replicas)) }}{{ $set }}{{ $ordinal }} {{ end }}
+{{- end }}
 {{- end }}
 {{- end }}
 
@@ -82,6 +99,14 @@ archive: {{ include "poslo.archive" . | quote }}
 state: {{ quote $state }}
 {{- if .Values.audit.catalog }}
 catalog: {{ print $state "-catalog" | quote }}
+{{- end }}
+{{- if .Values.audit.reports }}
+reports: {{ print $state "-reports" | quote }}
+{{- end }}
+{{- with .Values.audit.roster }}
+{{- $labels := list }}
+{{- range $key, $value := $.Values.edge.nodeSelector }}{{ $labels = append $labels (print $key "=" $value) }}{{ end }}
+roster: {{ printf "%s=kubernetes:%s" . (join "," $labels) | quote }}
 {{- end }}
 {{- if .Values.audit.expect }}
 expect: /etc/poslo/lists/expect

@@ -1,22 +1,43 @@
 {{/*
-The pod template of a part. It takes plugin, the library that Fluent Bit loads,
-or else args for the poslo command; and for an audit, run: its own values.
+The pod template of a part. It takes plugin, the library that Fluent Bit loads, or else args
+for the poslo command. These are optional:
+  role           whose values it has, if not those of the part's first word
+  run            an audit's own values
+  place          the values that say on which nodes it runs
+  account        its service account, and usesAPI if it needs that token
+  port           where a command listens once it is ready
+  restartPolicy  of a Job's pod
+  mounts, claim  for poslo.storage
 */}}
 {{- define "poslo.pod" -}}
 {{- $all := .root.Values }}
-{{- $role := .part | splitList "-" | first }}
+{{- $role := include "poslo.role" . }}
 {{- $own := index $all $role }}
+{{- $place := .place | default $own }}
 {{- $run := .run | default dict }}
-{{- $storage := include "poslo.storage" . | fromYamlArray }}
+{{- $isEdge := eq .part "edge" }}
+{{- $storage := list }}
+{{- range include "poslo.storage" . | fromYamlArray }}
+{{- if or (not $.mounts) (has .name $.mounts) }}{{ $storage = append $storage . }}{{ end }}
+{{- end }}
 {{- $annotations := deepCopy ($own.podAnnotations | default dict) }}
 {{- if .plugin }}
 {{- $_ := set $annotations "checksum/config" (include (print "poslo.config." .part) .root | sha256sum) }}
 {{- end }}
-{{- $resources := deepCopy ($own.resources | default dict) }}
-{{- $tolerations := $own.tolerations | default list }}
+{{- if $isEdge }}
+{{- /* It has to outlast the other pods of a node that is drained. */}}
+{{- $annotations = merge $annotations (dict "cluster-autoscaler.kubernetes.io/enable-ds-eviction" "false") }}
+{{- end }}
+{{- $resources := deepCopy ($own.resources | default (include "poslo.resources" . | fromYaml)) }}
+{{- $tolerations := $place.tolerations | default list }}
 {{- if $run.gpu }}
 {{- $_ := set $resources "limits" (merge (dict "nvidia.com/gpu" 1) ($resources.limits | default dict)) }}
 {{- $tolerations = append $tolerations (dict "key" "nvidia.com/gpu" "operator" "Exists" "effect" "NoSchedule") }}
+{{- end }}
+{{- if and .place (not .port) }}
+{{- /* A pod that may run anywhere must still keep off a node that is down. */}}
+{{- $tolerations = without $tolerations (dict "operator" "Exists") }}
+{{- $tolerations = concat $tolerations ($own.tolerations | default list) }}
 {{- end -}}
 metadata:
   labels: {{- include "poslo.labels" (dict "root" .root "part" .part "labels" $own.podLabels) | nindent 4 }}
@@ -24,23 +45,24 @@ metadata:
   annotations: {{- toYaml . | nindent 4 }}
   {{- end }}
 spec:
-  serviceAccountName: {{ include "poslo.serviceAccountName" . | quote }}
-  automountServiceAccountToken: {{ and (eq $role "edge") $all.edge.kubernetesMetadata }}
+  serviceAccountName: {{ .account | default (include "poslo.serviceAccountName" .) | quote }}
+  automountServiceAccountToken: {{ or .usesAPI (and $isEdge $all.edge.kubernetesMetadata) (and .run $all.audit.roster) | empty | not }}
   enableServiceLinks: false
-  # Fluent Bit's grace of 5 s, and 3 s for a plugin to close, fit with room to spare.
+  # Fluent Bit's grace of 20 s, and 3 s for a plugin to close, fit with room to spare.
   terminationGracePeriodSeconds: 30
-  {{- if not .plugin }}
-  restartPolicy: Never
+  {{- if not (or .plugin .port) }}
+  restartPolicy: {{ .restartPolicy | default "Never" }}
   {{- end }}
-  {{- range $key, $value := dict "imagePullSecrets" $all.imagePullSecrets "securityContext" $own.podSecurityContext "priorityClassName" $own.priorityClassName "runtimeClassName" $run.runtimeClassName "nodeSelector" $own.nodeSelector "affinity" ($own.affinity | default .affinity) "tolerations" $tolerations }}
+  {{- range $key, $value := dict "imagePullSecrets" $all.imagePullSecrets "securityContext" $own.podSecurityContext "priorityClassName" $own.priorityClassName "runtimeClassName" $run.runtimeClassName "nodeSelector" $place.nodeSelector "affinity" ($place.affinity | default .affinity) "tolerations" $tolerations }}
   {{- with $value }}{{ dict $key . | toYaml | nindent 2 }}{{ end }}
   {{- end }}
-  {{- if $own.issuerSecret }}
+  {{- $enrolment := ternary (include "poslo.enrolment" .root | fromYaml) dict $isEdge }}
+  {{- with $enrolment }}
   initContainers:
     - name: enrol
       {{- include "poslo.image" $all.image | nindent 6 }}
       command: [/usr/bin/poslo]
-      args: [enrol, --state=/var/lib/poslo/state/outbox, --source=$(NODE_NAME), --issuer=/etc/poslo/issuer/key]
+      args: {{- concat (list "enrol" "--state=/var/lib/poslo/state/outbox" "--source=$(NODE_NAME)") .args | toYaml | nindent 8 }}
       env:
         - name: NODE_NAME
           valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
@@ -48,7 +70,7 @@ spec:
       {{- with $value }}{{ dict $key . | toYaml | nindent 6 }}{{ end }}
       {{- end }}
       volumeMounts:
-        - {name: issuer, mountPath: /etc/poslo/issuer, readOnly: true}
+        - {name: {{ .volume.name }}, mountPath: /etc/poslo/{{ .volume.name }}, readOnly: true}
         - {name: state, mountPath: /var/lib/poslo/state}
   {{- end }}
   containers:
@@ -71,11 +93,19 @@ spec:
         timeoutSeconds: 5
         failureThreshold: 12
       readinessProbe:
-        httpGet: {path: /metrics, port: metrics}
+        httpGet: {path: {{ ternary "/metrics?ready" "/metrics" (eq $role "aggregator") | quote }}, port: metrics}
         timeoutSeconds: 5
+        periodSeconds: 5
       {{- else }}
       command: [/usr/bin/poslo]
       args: {{- toYaml .args | nindent 8 }}
+      {{- with .port }}
+      ports:
+        - {name: serve, containerPort: {{ . }}}
+      readinessProbe:
+        tcpSocket: {port: serve}
+        periodSeconds: 2
+      {{- end }}
       {{- end }}
       {{- $env := concat (include "poslo.env" . | fromYamlArray) ($own.env | default list) }}
       {{- range $key, $value := dict "env" $env "securityContext" $own.securityContext "resources" $resources }}
@@ -92,12 +122,39 @@ spec:
     - {{ merge (dict "name" .name) .source | toYaml | indent 6 | trim }}
     {{- end }}
     {{- end }}
-    {{- with $own.issuerSecret }}
-    {{- /* Optional, since a node that is enrolled starts without it. */}}
-    - name: issuer
-      secret: {secretName: {{ quote . }}, defaultMode: 0440, optional: true}
+    {{- with $enrolment }}
+    - {{ toYaml .volume | indent 6 | trim }}
     {{- end }}
     {{- with $own.extraVolumes }}{{ toYaml . | nindent 4 }}{{ end }}
+{{- end }}
+
+{{/* How an edge enrols, if it does: further args, and the volume that they name. */}}
+{{- define "poslo.enrolment" -}}
+{{- if (.Values.registrar).enabled }}
+args:
+  - --registrar=https://{{ include "poslo.fullname" . }}-registrar.{{ .Release.Namespace }}.svc
+  - --token=/etc/poslo/registrar/token
+  - --ca=/etc/poslo/registrar/ca.crt
+volume:
+  name: registrar
+  projected:
+    sources:
+      - serviceAccountToken: {audience: poslo-registrar, expirationSeconds: 600, path: token}
+      # It is no Secret's entry, since a node can read all of each Secret that its pods name.
+      - configMap: {name: {{ quote .Values.registrar.caConfigMap }}, items: [{key: ca.crt, path: ca.crt}]}
+{{- else if .Values.edge.issuerSecret }}
+args: [--issuer=/etc/poslo/issuer/key]
+# Optional, since a node that is enrolled starts without it.
+volume:
+  name: issuer
+  secret: {secretName: {{ quote .Values.edge.issuerSecret }}, defaultMode: 0440, optional: true}
+{{- end }}
+{{- end }}
+
+{{/* What a part asks for unless its values say otherwise. docs/kubernetes.md says where the figures come from. */}}
+{{- define "poslo.resources" -}}
+{{- $requests := dict "edge" "{cpu: 150m, memory: 96Mi}" "aggregator" "{cpu: 250m, memory: 256Mi}" "audit-frequent" "{cpu: 500m, memory: 256Mi}" "audit-full" "{cpu: 1, memory: 512Mi}" "anchor" "{cpu: 100m, memory: 128Mi}" "spool" "{cpu: 100m, memory: 256Mi}" -}}
+requests: {{ get $requests .part | default "{cpu: 10m, memory: 32Mi}" }}
 {{- end }}
 
 {{- define "poslo.image" -}}
@@ -123,93 +180,5 @@ terminationMessagePolicy: FallbackToLogsOnError
 - {name: NVIDIA_DRIVER_CAPABILITIES, value: compute}
 {{- /* GKE mounts libcuda.so.1 here, and does not tell the loader. */}}
 - {name: LD_LIBRARY_PATH, value: /usr/local/nvidia/lib64}
-{{- end }}
-{{- end }}
-
-{{/* What a part mounts. The entry with no source is the StatefulSet's claim. */}}
-{{- define "poslo.storage" -}}
-{{- $all := .root.Values }}
-{{- $name := include "poslo.fullname" .root }}
-{{- if .plugin }}
-- name: config
-  mountPath: /etc/poslo/config
-  source: {configMap: {name: {{ include "poslo.partName" . }}}}
-{{- end }}
-
-{{- if not .run }}
-{{- if not (index $all .part).issuerSecret }}
-- name: key
-  mountPath: /etc/poslo/key
-  source:
-    secret:
-      secretName: {{ quote (index $all .part).keySecret }}
-      items: [{key: key, path: key}]
-      defaultMode: 0440
-{{- end }}
-{{- $secret := ternary $all.tls.clientSecret $all.tls.serverSecret (eq .part "edge") }}
-{{- if and $all.tls.enabled $secret .plugin }}
-- name: tls
-  mountPath: /etc/poslo/tls
-  source: {secret: {secretName: {{ quote $secret }}, defaultMode: 0440}}
-{{- end }}
-{{- end }}
-
-{{- if eq .part "edge" }}
-- name: logs
-  mountPath: /var/log
-  source: {hostPath: {path: /var/log, type: Directory}}
-- name: state
-  mountPath: /var/lib/poslo/state
-  writable: true
-  source:
-    hostPath:
-      path: {{ printf "%s/%s/%s" $all.edge.hostPath .root.Release.Namespace $name | clean | quote }}
-      type: DirectoryOrCreate
-{{- else }}
-- name: trust
-  mountPath: /etc/poslo/trust
-  {{- with $all.trust.existingSecret }}
-  source: {secret: {secretName: {{ quote . }}}}
-  {{- else }}
-  source: {configMap: {name: {{ quote $all.trust.existingConfigMap }}}}
-  {{- end }}
-{{- with $all.archive.existingClaim }}
-- name: archive
-  mountPath: /var/lib/poslo/archive
-  writable: {{ eq $.part "aggregator" }}
-  source: {persistentVolumeClaim: {claimName: {{ quote . }}, readOnly: {{ ne $.part "aggregator" }}}}
-{{- end }}
-{{- end }}
-
-{{- if eq .part "aggregator" }}
-- name: state
-  mountPath: /var/lib/poslo/state
-  writable: true
-{{- end }}
-
-{{- if and ($all.witnesses).policy (or .run (eq .part "anchor")) }}
-- name: policy
-  mountPath: /etc/poslo/policy
-  source: {configMap: {name: {{ $name }}-policy}}
-{{- with $all.witnesses.anchors.existingClaim }}
-- name: anchors
-  mountPath: /var/lib/poslo/anchors
-  writable: {{ not $.run }}
-  source: {persistentVolumeClaim: {claimName: {{ quote . }}, readOnly: {{ not (not $.run) }}}}
-{{- end }}
-{{- end }}
-
-{{- if .run }}
-{{- with $all.audit.state.existingClaim }}
-- name: state
-  mountPath: /var/lib/poslo/state
-  writable: true
-  source: {persistentVolumeClaim: {claimName: {{ quote . }}}}
-{{- end }}
-{{- if or $all.audit.expect $all.audit.accept }}
-- name: lists
-  mountPath: /etc/poslo/lists
-  source: {configMap: {name: {{ $name }}-audit}}
-{{- end }}
 {{- end }}
 {{- end }}

@@ -31,7 +31,7 @@ archive needs one of url and existingClaim
 {{- end }}
 
 {{- $accounts := list }}
-{{- range $part := list "edge" "aggregator" "anchor" "audit" }}
+{{- range $part := list "edge" "aggregator" "anchor" "audit" "registrar" }}
 {{- if (index $.Values $part | default dict).enabled }}
 {{- $accounts = append $accounts (include "poslo.serviceAccountName" (dict "root" $ "part" $part)) }}
 {{- include (print "poslo.mistakes." $part) $ }}
@@ -59,8 +59,8 @@ networkPolicy.metricsFrom is empty: Prometheus could not scrape
 
 {{- define "poslo.mistakes.edge" -}}
 {{- $edge := .Values.edge }}
-{{- if not (or $edge.keySecret $edge.issuerSecret) }}
-edge.keySecret is required, or edge.issuerSecret: a Secret whose entry "key" comes from poslo keygen
+{{- if not (or $edge.keySecret (include "poslo.enrolment" .)) }}
+edge.keySecret is required, or the registrar, or edge.issuerSecret: a Secret whose entry "key" comes from poslo keygen
 {{- end }}
 {{- if not (or $edge.upstream .Values.aggregator.enabled) }}
 edge.upstream is required when the aggregator is off
@@ -117,6 +117,21 @@ networkPolicy.forwardFrom is empty: no outside device could deliver
 {{- end }}
 {{- end }}
 
+{{- define "poslo.mistakes.registrar" -}}
+{{- $registrar := .Values.registrar }}
+{{- if not (and $registrar.keySecret $registrar.tlsSecret $registrar.caConfigMap) }}
+registrar needs keySecret, whose entry "key" comes from poslo keygen --role issuer, and tlsSecret and caConfigMap
+{{- end }}
+{{- if or .Values.edge.issuerSecret (not .Values.edge.enabled) }}
+registrar needs the edge, with no edge.issuerSecret: every node could read that key
+{{- end }}
+{{- range compact (list $registrar.keySecret $registrar.tlsSecret) }}
+{{- if has . (list $.Values.edge.keySecret $.Values.tls.clientSecret $.Values.sharedKeySecret) }}
+the Secret {{ . }} holds a key of the registrar and is also given to the edge: every node could read it
+{{- end }}
+{{- end }}
+{{- end }}
+
 {{- define "poslo.mistakes.anchor" -}}
 {{- if not (and .Values.anchor.keySecret .Values.witnesses.policy) }}
 anchor needs witnesses.policy, and a keySecret whose entry "key" comes from poslo keygen --role anchor
@@ -136,6 +151,12 @@ audit.state.url must name an object, as in gs://bucket/audit.state
 {{- end }}
 {{- if or (and $archive.url (hasPrefix (print (trimSuffix "/" $archive.url) "/") ($audit.state.url | default ""))) (and $archive.existingClaim (eq $archive.existingClaim ($audit.state.existingClaim | default ""))) }}
 audit.state must lie outside the archive: whoever rolls the archive back would roll the state back too
+{{- end }}
+{{- if and $audit.roster (not $audit.options.max_silence) }}
+audit.roster needs audit.options.max_silence
+{{- end }}
+{{- if and $audit.roster (dig "nodeAffinity" "requiredDuringSchedulingIgnoredDuringExecution" "" (.Values.edge.affinity | default dict)) }}
+audit.roster goes by edge.nodeSelector alone: the nodes that edge.affinity leaves out would be reported as silent
 {{- end }}
 {{- if and (eq $audit.frequent.kind "Deployment") (gt (int $audit.frequent.shards) 1) }}
 audit.frequent.shards needs the kind CronJob

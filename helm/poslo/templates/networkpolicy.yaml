@@ -24,4 +24,20 @@ spec:
     {{- end }}
   {{- end }}
 {{- end }}
+{{- if (.Values.registrar).enabled }}
+{{- $registrar := dict "root" . "part" "registrar" }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+{{ include "poslo.metadata" $registrar }}
+spec:
+  podSelector:
+    matchLabels: {{- include "poslo.selectorLabels" $registrar | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{port: 8443}]
+      from:
+        - podSelector:
+            matchLabels: {{- include "poslo.selectorLabels" (dict "root" . "part" "edge") | nindent 14 }}
+{{- end }}
 {{- end }}

@@ -42,7 +42,7 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: 'The audit {{ "{{ $labels.job_name }}" }} has a finding, or could not finish.'
-            description: The logs of its pods hold the report. The alert lasts until the Job is deleted.
+            description: The logs of its pods hold the report, and with audit.reports the store does. The alert lasts until the Job is deleted.
         - alert: PosloAuditJobOverdue
           expr: 'time() - {{ $next }} > 2 * 3600 or absent({{ $next }})'
           for: 30m

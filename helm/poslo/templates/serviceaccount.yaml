@@ -1,4 +1,4 @@
-{{- range $part := list "edge" "aggregator" "anchor" "audit" }}
+{{- range $part := list "edge" "aggregator" "anchor" "audit" "registrar" }}
 {{- $own := index $.Values $part | default dict }}
 {{- if and $own.enabled $own.serviceAccount.create }}
 {{- $name := include "poslo.serviceAccountName" (dict "root" $ "part" $part) }}

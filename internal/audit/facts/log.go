@@ -143,3 +143,6 @@ func (l *Log) Crowded() map[chunk.Slot]bool {
 	}
 	return crowded
 }
+
+// NoCheckpoint is why a log is broken that no anchor may have written yet.
+const NoCheckpoint = "it has no checkpoint"

@@ -25,7 +25,7 @@ func (f *Findings) excuse(why Evidence, found Finding) {
 	f.Excused = append(f.Excused, Excuse{found, why})
 }
 
-// Excuse is a finding that is older than the retention.
+// Excuse is a finding that is older than the retention, or the silence of a source that has left.
 type Excuse struct {
 	Finding
 	Evidence Evidence
@@ -42,6 +42,7 @@ const (
 	ByWitnesses                   // their log
 	PartedLongAgo                 // of a fork
 	EndedLongAgo                  // of a stream, so what followed may have expired
+	LeftTheRoster                 // of a stream's source; this one has nothing to do with the retention
 	ClaimsToBeOld                 // of a retired key's records, so what would vouch for them may have expired
 )
 
@@ -162,7 +163,7 @@ type Silence struct {
 	Stream StreamName
 	End    Span
 	// Lags is set if its frames still come, and are old.
-	Expected, Lags, OneOfSeveral bool
+	Expected, OnRoster, Lags, OneOfSeveral bool
 }
 
 // Unheard is an expected source of which nothing verifies.
@@ -261,6 +262,7 @@ func (Fork) finding()             {}
 func (Twins) finding()            {}
 func (Silence) finding()          {}
 func (Unheard) finding()          {}
+func (Absent) finding()           {}
 func (LateRecords) finding()      {}
 func (MissingChunks) finding()    {}
 func (ChainFork) finding()        {}

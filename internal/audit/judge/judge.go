@@ -72,6 +72,7 @@ func Judge(c Case) *Verdict {
 	}
 	bySource := signersBySource(streams)
 	judgeExpected(bySource, c.Rules, &v.Findings)
+	v.Update.rosters = judgeRosters(c, streams, &v.Findings)
 	v.Rivals, v.Enrolments = judgeSuccessions(bySource, c.Rules, &v.Findings)
 	judgeChunks(c, inv, &v.Update, &v.Findings)
 	inv.unread.setAside(&v.Findings)

@@ -34,6 +34,9 @@ type Memory struct {
 	Forgotten int64             `json:"forgotten,omitempty"`
 	Expired   map[string]uint64 `json:"expired,omitempty"`
 
+	// Rosters are by their names in the trust.
+	Rosters map[string]*RosterMemory `json:"rosters,omitempty"`
+
 	// Log is the witnessed log, as far as it was read.
 	Log *facts.Log `json:"ledger,omitempty"`
 }
@@ -178,6 +181,7 @@ type Update struct {
 
 	// Only if all streams were judged:
 	streams map[StreamKey]*StreamMemory
+	rosters map[string]*RosterMemory
 	expired []facts.Hash // chunks that are gone, and old enough
 }
 
@@ -259,6 +263,7 @@ func (u *Update) Conclude(m *Memory) {
 	now := u.clock.Now.UnixNano()
 	m.LastPauseEnded = lastPauseEnded(m, u.clock)
 	m.Began, m.Last, m.Streams = cmp.Or(m.Began, now), now, u.streams
+	m.Rosters = laterRosters(m.Rosters, u.rosters)
 	for _, id := range u.expired {
 		c, kept := m.Chunks[id]
 		if !kept {
@@ -277,6 +282,18 @@ func (u *Update) Conclude(m *Memory) {
 	maps.DeleteFunc(m.Heads, func(_ string, h Head) bool { return !present[h.Object] && u.clock.Expired(h.Time) })
 	maps.DeleteFunc(m.Claimed, func(_ string, c SeenClaim) bool { return u.clock.Expired(c.Seen) })
 	maps.DeleteFunc(m.Damage, func(name string, d SeenDamage) bool { return !present[name] && u.clock.Expired(d.Seen) })
+}
+
+// laterRosters keeps what an audit has stored that began later, and so read a later roster.
+func laterRosters(stored, judged map[string]*RosterMemory) map[string]*RosterMemory {
+	later := map[string]*RosterMemory{}
+	maps.Copy(later, stored)
+	for name, roster := range judged {
+		if later[name] == nil || later[name].Audited <= roster.Audited {
+			later[name] = roster
+		}
+	}
+	return later
 }
 
 func lastPauseEnded(m *Memory, clock date.Clock) int64 {

@@ -35,6 +35,7 @@ type Rules struct {
 	MaxLag       time.Duration // like MaxSilence, by the device's own clock
 	MaxAnchorAge time.Duration // of the witnesses' quorum
 	Expect       []Expected
+	Rosters      []Roster
 }
 
 // Expected is a source that must be heard from.

@@ -34,6 +34,10 @@ func (s signer) last() Span {
 	return slices.MaxFunc(s.ends, func(a, b Span) int { return cmp.Or(cmp.Compare(a.Heard, b.Heard), cmp.Compare(a.To, b.To)) })
 }
 
+func heardLast(signers []signer) signer {
+	return slices.MaxFunc(signers, func(a, b signer) int { return cmp.Compare(a.last().Heard, b.last().Heard) })
+}
+
 // endsBefore reports whether, by a plausible clock, a stream ends before another begins.
 func (s signer) endsBefore(next signer) bool {
 	end, first := s.last(), next.first
@@ -81,7 +85,7 @@ func judgeExpected(bySource map[string][]signer, r Rules, out *Findings) {
 		if slices.ContainsFunc(signers, func(s signer) bool { return !slices.ContainsFunc(s.ends, r.silent) }) {
 			continue
 		}
-		s := slices.MaxFunc(signers, func(a, b signer) int { return cmp.Compare(a.last().Heard, b.last().Heard) })
+		s := heardLast(signers)
 		for _, end := range s.ends {
 			if r.silent(end) {
 				out.report(Silence{Stream: s.name, End: end, Expected: true, Lags: !r.quiet(end), OneOfSeveral: len(s.ends) > 1})
@@ -136,17 +140,17 @@ func inOrder(signers []signer, r Rules) []signer {
 // the one before, and against the earlier one that was heard last.
 func judgeTwins(signers []signer, r Rules, out *Findings) {
 	enrolled := slices.DeleteFunc(slices.Clone(signers), func(s signer) bool { return !s.first.Evolving })
-	heardLast := 0
+	latest := 0
 	for i := 1; i < len(enrolled); i++ {
 		later := enrolled[i]
-		for _, at := range slices.Compact([]int{heardLast, i - 1}) {
+		for _, at := range slices.Compact([]int{latest, i - 1}) {
 			earlier := enrolled[at]
 			if signedAtOnce(earlier, later, r) {
 				out.report(Twins{Earlier: earlier.name, Later: later.name, End: earlier.last(), First: later.first})
 			}
 		}
-		if later.last().Heard >= enrolled[heardLast].last().Heard {
-			heardLast = i
+		if later.last().Heard >= enrolled[latest].last().Heard {
+			latest = i
 		}
 	}
 }

@@ -66,7 +66,7 @@ func (u unread) mayExplain(found Finding) bool {
 		return u.someStray
 	case Refusal: // what vouches for it
 		return f.Retired
-	case RevokedGap, Unheard, LostEnd:
+	case RevokedGap, Unheard, Absent, LostEnd:
 		return true
 	}
 	return false

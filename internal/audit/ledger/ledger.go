@@ -76,7 +76,7 @@ func loadCheckpoint(ctx context.Context, shelf store.Shelf, policy *anchors.Poli
 	case err != nil:
 		return none, err
 	case version == "":
-		return none, brokenError("it has no checkpoint")
+		return none, brokenError(facts.NoCheckpoint)
 	}
 	c, err := policy.Open(data, now)
 	switch {

@@ -10,7 +10,11 @@ const (
 	Retention Reason = "retention" // it is older than the retention
 	Settling  Reason = "settling"  // it may still arrive
 	Accepted  Reason = "accepted"  // an operator lives with it
+	Departed  Reason = "departed"  // its source has left the roster
 )
+
+// isListed reports whether what it excuses is among the findings too, pending or accepted.
+func (r Reason) isListed() bool { return r == Settling || r == Accepted }
 
 // Excuse is something that is missing or wrong, and does not fail the audit.
 type Excuse struct {
@@ -29,7 +33,7 @@ type Excuse struct {
 // NewExcuse excuses a finding.
 func NewExcuse(reason Reason, f Finding) Excuse {
 	e := Excuse{Reason: reason, Kind: f.Kind, Source: f.Source, Stream: f.Stream, Extent: f.Extent, Records: f.Records, Message: f.Message}
-	if reason != Retention {
+	if reason.isListed() {
 		e.ID = f.ID
 	}
 	return e
@@ -66,8 +70,12 @@ func (r *Report) ExcusedRecords() (n uint64) {
 	return n
 }
 
-// Expired returns what the retention excuses. The other excuses are listed as
-// findings too, pending or accepted.
-func (r *Report) Expired() []Excuse {
-	return slices.DeleteFunc(slices.Clone(r.Excused), func(e Excuse) bool { return e.Reason != Retention })
+// Expired returns what the retention excuses.
+func (r *Report) Expired() []Excuse { return r.excusedFor(Retention) }
+
+// Departures returns the open ends that a roster excuses.
+func (r *Report) Departures() []Excuse { return r.excusedFor(Departed) }
+
+func (r *Report) excusedFor(reason Reason) []Excuse {
+	return slices.DeleteFunc(slices.Clone(r.Excused), func(e Excuse) bool { return e.Reason != reason })
 }

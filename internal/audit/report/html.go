@@ -132,25 +132,31 @@ func (v view) bars(spans []Span) (bars []bar) {
 	return bars
 }
 
-// SaveHTML writes the report as one page that needs no other file and runs no
-// script. A reader of the path sees the old page or the new one.
-func (r *Report) SaveHTML(path string) error {
+// HTML returns the report as one page that needs no other file and runs no script.
+func (r *Report) HTML() ([]byte, error) {
 	page, err := template.New("page").Funcs(template.FuncMap{"safe": text.Safe, "stamp": Stamp}).Parse(pageSource)
+	if err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	err = page.Execute(&out, r.view())
+	return out.Bytes(), err
+}
+
+// SaveHTML writes that page. A reader of the path sees the old one or the new one.
+func (r *Report) SaveHTML(path string) error {
+	page, err := r.HTML()
 	if err != nil {
 		return err
 	}
-	var out bytes.Buffer
-	if err := page.Execute(&out, r.view()); err != nil {
-		return err
-	}
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() { // such as /dev/stdout
-		return os.WriteFile(path, out.Bytes(), 0o644)
+		return os.WriteFile(path, page, 0o644)
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
 	draft := fmt.Sprintf("%s.%d.tmp", path, os.Getpid())
-	if err := os.WriteFile(draft, out.Bytes(), 0o644); err != nil {
+	if err := os.WriteFile(draft, page, 0o644); err != nil {
 		return err
 	}
 	return os.Rename(draft, path)

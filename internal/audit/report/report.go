@@ -4,8 +4,11 @@ package report
 
 import (
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"time"
+
+	"github.com/poslo-log/poslo/internal/format/event"
 )
 
 // Status is an audit's verdict.
@@ -222,6 +225,12 @@ func (r *Report) Open() (n int) {
 		}
 	}
 	return n
+}
+
+// JSON returns the report as one object, which a terminal can show.
+func (r *Report) JSON() ([]byte, error) {
+	encoded, err := json.MarshalIndent(r, "", "  ")
+	return append(event.Defuse(encoded), '\n'), err
 }
 
 // Unstarted returns the report of an audit that could not begin.

@@ -66,6 +66,9 @@ func (r *Report) Verdict() string {
 	} else if len(r.Expired()) > 0 {
 		excused = "; an unknown number of records excused"
 	}
+	if departed := len(r.Departures()); departed > 0 {
+		excused += "; " + Count(departed, "stream") + " departed"
+	}
 	switch r.Status {
 	case OK:
 		return fmt.Sprintf("OK: %s, from %s in %s%s.", verified, Count(len(r.Streams), "stream"), Count(r.Chunks.Read, "chunk"), excused)
@@ -143,7 +146,7 @@ func (r *Report) Cost() string {
 	return fmt.Sprintf("Read %s in %.2f s, on the %s engine.", read, r.Seconds, r.Engine)
 }
 
-// maxNamed is how many stopped sources, expiries and notices the text names. The
+// maxNamed is how many stopped sources, expiries, departures and notices the text names. The
 // JSON has all.
 const maxNamed = 20
 
@@ -164,10 +167,16 @@ func (r *Report) WriteText(w io.Writer) error {
 	for _, e := range expired[:min(len(expired), maxNamed)] {
 		line("excused: " + e.Message)
 	}
+	departures := r.Departures()
+	slices.SortStableFunc(departures, func(a, b Excuse) int { return b.To.Compare(a.To) })
+	for _, e := range departures[:min(len(departures), maxNamed)] {
+		line("departed: " + e.Message)
+	}
 	for _, n := range r.Notices[:min(len(r.Notices), maxNamed)] {
 		line("notice: " + n.Message)
 	}
-	if more := max(len(expired)-maxNamed, 0) + max(len(r.Notices)-maxNamed, 0); more > 0 {
+	more := max(len(expired)-maxNamed, 0) + max(len(departures)-maxNamed, 0) + max(len(r.Notices)-maxNamed, 0)
+	if more > 0 {
 		line(fmt.Sprintf("%d more excuses and notices are in the output of --json.", more))
 	}
 	stopped := r.stopped()

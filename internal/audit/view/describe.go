@@ -66,6 +66,8 @@ func describe(fact judge.Finding, rules judge.Rules) (f Finding) {
 		f = describeSilence(fact, rules)
 	case judge.Unheard:
 		f = describeUnheard(fact)
+	case judge.Absent:
+		f = describeAbsent(fact)
 	case judge.MissingChunks:
 		f = describeMissing(fact)
 	case judge.ChainFork:
@@ -94,6 +96,9 @@ var evidenceWords = map[judge.Evidence]string{
 }
 
 func describeExcuse(e judge.Excuse) (report.Excuse, concern) {
+	if e.Evidence == judge.LeftTheRoster {
+		return describeDeparture(e.Finding.(judge.Silence))
+	}
 	var f Finding
 	var chunks uint64
 	switch fact := e.Finding.(type) {

@@ -8,6 +8,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 func streamID(kind report.Kind, stream judge.StreamName, facts string) string {
@@ -92,6 +93,10 @@ func (f *Finding) addGapIDs(gap judge.Gap, series uint64) {
 
 func adviseOnGap(gap judge.Gap) string {
 	advice := "Look for a deleted chunk, an aggregator that is down or lost its spool, or a damaged outbox."
+	before, named := chunk.SlotOf(gap.Before.LastObject)
+	if named { // a device stays with one aggregator for as long as that answers
+		advice += fmt.Sprintf(" The epoch before came through the replica that logs chain=%s at its start.", before.Chain)
+	}
 	if gap.Namesake != "" {
 		advice = renamedAdvice(gap.Namesake, gap.Stream.Identity)
 	}
@@ -196,6 +201,9 @@ func describeSilence(s judge.Silence, rules judge.Rules) Finding {
 	if s.Expected {
 		clause = "is expected, and"
 	}
+	if s.OnRoster {
+		clause = "was found silent while on the roster:"
+	}
 	f.Message = fmt.Sprintf("%s %s nothing new of it was archived in the last %v, since %s. "+
 		"Check the device and the aggregator; if both are well, the end of its log was cut off or withheld.",
 		who, clause, rules.MaxSilence, timeText(end.Heard))
@@ -216,4 +224,18 @@ func describeUnheard(e judge.Unheard) Finding {
 	}
 	f.Message = who + " is expected, and nothing of it verifies. Check that it runs, that its key is trusted, and how its name is spelled."
 	return f
+}
+
+func describeAbsent(a judge.Absent) Finding {
+	f := Finding{concern: anything.of(a.Source)}
+	f.ID, f.Kind, f.Source, f.Extent = report.ID(report.Silent, "roster", a.Roster, a.Source, fmt.Sprint(a.Since)), report.Silent, a.Source, period(a.Since, 0)
+	f.Message = fmt.Sprintf("Source %q came on the roster of %q by %s, and was found silent there, with no stream of that stay. "+
+		"Check that its edge has started and is enrolled, and that it signs under that name.", a.Source, a.Roster, timeText(a.Since))
+	return f
+}
+
+func describeDeparture(s judge.Silence) (report.Excuse, concern) {
+	f := describeSilence(s, judge.Rules{})
+	f.Message = fmt.Sprintf("Source %q has departed from the roster without a clean stop. It was last heard at %s, and ends in %v.", f.Source, timeText(s.End.Heard), f.Extent)
+	return report.NewExcuse(report.Departed, f.Finding), f.concern
 }

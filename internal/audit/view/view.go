@@ -80,7 +80,7 @@ func Render(v *judge.Verdict, r Request) *View {
 
 func concernsStreams(f judge.Finding) bool {
 	switch f.(type) {
-	case judge.LostEnd, judge.Twins, judge.Silence, judge.Unheard:
+	case judge.LostEnd, judge.Twins, judge.Silence, judge.Unheard, judge.Absent:
 		return true
 	}
 	return false

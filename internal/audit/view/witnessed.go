@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/report"
 )
@@ -20,6 +21,10 @@ func describeLog(fact judge.Finding, rules judge.Rules) Finding {
 		f.ID, f.unacceptable = report.ID(f.Kind, "broken", fact.Cause), true
 		f.Message = fmt.Sprintf("Nothing shows that the archive's end is there, since the witnessed log does not verify: %s. "+
 			"If poslo anchor has run, check the policy, and find out who can write to the log. This finding cannot be accepted.", fact.Cause)
+		if fact.Cause == facts.NoCheckpoint {
+			f.Message = "Nothing shows that the archive's end is there, since the witnessed log has no checkpoint. Run poslo anchor, and audit again. " +
+				"If it has had a quorum before, the checkpoint was deleted. This finding cannot be accepted."
+		}
 	case judge.StaleQuorum:
 		f.ID, f.unacceptable = report.ID(f.Kind, "stale", fact.Until.String()), true
 		f.Message = fmt.Sprintf("The witnesses last signed the archive's log at %s, over %v ago. "+

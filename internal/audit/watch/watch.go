@@ -141,6 +141,9 @@ func (w *Watcher) audit(ctx context.Context, options *audit.Options) (err error)
 	}
 	events, err := encode(r, time.Now())
 	w.enqueue(events)
+	if options != nil {
+		err = errors.Join(err, options.Keep(ctx, r))
+	}
 	if w.cfg.HTML != "" {
 		err = errors.Join(err, r.SaveHTML(w.cfg.HTML))
 	}

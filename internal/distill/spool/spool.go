@@ -185,3 +185,6 @@ func (s *Spool) Close() (err error) {
 	}
 	return errors.Join(err, s.lock.Close())
 }
+
+// Chain returns the id that its chunks have in their names.
+func (s *Spool) Chain() chunk.ChainID { return s.state.next.Chain }

@@ -48,10 +48,13 @@ type timeouts struct {
 	connect time.Duration // for each of TCP, TLS and the shared key's handshake
 	stall   time.Duration // for a write to make progress, or for an acknowledgement
 	perMiB  time.Duration // added to the wait for an acknowledgement
+	// After an acknowledgement that took less than prompt, there is no backlog, and the link is
+	// not slow. The next small message then gets only silence.
+	prompt, silence time.Duration
 }
 
 // A distiller blocks while it syncs or its spool is full, so a stall may be long.
-var defaultTimeouts = timeouts{connect: 10 * time.Second, stall: time.Minute, perMiB: 8 * time.Second}
+var defaultTimeouts = timeouts{connect: 10 * time.Second, stall: time.Minute, perMiB: 8 * time.Second, prompt: 2 * time.Second, silence: 10 * time.Second}
 
 // Client sends to one upstream at a time, and stays with it while it works.
 // It is for one goroutine.

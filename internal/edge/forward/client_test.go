@@ -279,13 +279,44 @@ func TestTimeouts(t *testing.T) {
 	must(t, c.Send(t.Context(), "tag", make([]byte, 16<<10)))
 }
 
+// The second list is more than the sockets hold, so there it is a write that waits.
+func TestAnUpstreamThatFallsSilentIsLeftSoon(t *testing.T) {
+	for _, l := range []*list{numbered(2, 10), numbered(200, writeSize)} {
+		dying, _ := serve(t, func(p peer) {
+			p.acknowledge(p.next())
+			hang(p)
+		})
+		good, _ := serve(t, acknowledgeAll)
+		c := newClient(t, Config{}, dying, good)
+		c.timeouts = timeouts{connect: time.Hour, stall: time.Hour, prompt: time.Hour, silence: 500 * time.Millisecond}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		must(t, c.Deliver(ctx, l))
+		cancel()
+	}
+}
+
+func TestASlowLinkKeepsItsTime(t *testing.T) {
+	slow, connections := serve(t, func(p peer) {
+		for message := p.next(); message != nil; message = p.next() {
+			time.Sleep(200 * time.Millisecond)
+			p.acknowledge(message)
+		}
+	})
+	c := newClient(t, Config{}, slow)
+	c.timeouts.prompt, c.timeouts.silence = 100*time.Millisecond, time.Millisecond
+	must(t, c.Deliver(t.Context(), numbered(3, 10)))
+	if n := connections.Load(); n != 1 {
+		t.Errorf("%d connections", n)
+	}
+}
+
 func TestCancel(t *testing.T) {
 	blocked, _ := serve(t, hang)
 	secure := TLSFiles{CA: issue(t, nil).Cert}.Config
 	for _, config := range []Config{{}, {SharedKey: "s3cret"}, {TLS: secure}} {
 		for _, size := range []int{1, maxEventSize} {
 			c := newClient(t, config, blocked, blocked)
-			c.timeouts = timeouts{time.Hour, time.Hour, time.Hour}
+			c.timeouts = timeouts{connect: time.Hour, stall: time.Hour}
 			ctx, cancel := context.WithTimeout(t.Context(), 30*time.Millisecond)
 			if err := c.Send(ctx, "tag", make([]byte, size)); !errors.Is(err, context.DeadlineExceeded) {
 				t.Errorf("got %v", err)

@@ -35,6 +35,7 @@ type conn struct {
 	since     time.Time // when the oldest became so
 	broken    error     // of a write; only answers can follow
 	proven    bool
+	prompt    bool // the last acknowledgement was
 }
 
 func dial(ctx context.Context, addr string, config Config, limits timeouts) (*conn, error) {

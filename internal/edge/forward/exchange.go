@@ -22,6 +22,7 @@ const (
 type sent struct {
 	id   string
 	size int
+	at   time.Time
 }
 
 // answer is a reply, or why there are no more.
@@ -55,12 +56,20 @@ func (c *conn) send(ctx context.Context, m *Message) error {
 		return fmt.Errorf("an event has %d bytes; it must have 1 to %d", len(m.Event), maxEventSize)
 	}
 	defer context.AfterFunc(ctx, c.abort)()
-	id := newChunkID()
+	id, began := newChunkID(), time.Now()
 	c.broken = c.write(appendHeader(nil, m.Tag, len(m.Event)), m.Event, appendOptions(nil, id))
-	if c.sent = append(c.sent, sent{id, len(m.Event)}); len(c.sent) == 1 {
+	if c.sent = append(c.sent, sent{id, len(m.Event), began}); len(c.sent) == 1 {
 		c.since = time.Now()
 	}
 	return nil
+}
+
+// patience is how long the oldest message may wait for its acknowledgement.
+func (c *conn) patience(oldest sent) time.Duration {
+	if c.prompt && oldest.size <= writeSize {
+		return c.timeouts.silence
+	}
+	return c.timeouts.stall + c.timeouts.perMiB*time.Duration(oldest.size>>10)>>10
 }
 
 // await waits for the oldest message's acknowledgement, or for a signal.
@@ -69,7 +78,7 @@ func (c *conn) await(ctx context.Context, signal <-chan struct{}) (acked bool, e
 	if len(c.sent) > 0 {
 		oldest = c.sent[0]
 	}
-	patience := c.timeouts.stall + c.timeouts.perMiB*time.Duration(oldest.size>>10)>>10 - time.Since(c.since)
+	patience := c.patience(oldest) - time.Since(c.since)
 	if c.broken != nil {
 		patience, signal = lastWordWait, nil
 	}
@@ -89,6 +98,7 @@ func (c *conn) await(ctx context.Context, signal <-chan struct{}) (acked bool, e
 		return false, errKeyWanted
 	case a.err == nil && a.kind == kindAck && a.ack == oldest.id && len(c.sent) > 0:
 		c.sent, c.since, c.proven = c.sent[1:], time.Now(), true
+		c.prompt = time.Since(oldest.at) < c.timeouts.prompt
 		return true, nil
 	case c.broken != nil && !isAlert(a.err) && !errors.Is(a.err, errTLSReply):
 		return false, c.explain("sending", c.broken, oldest.size)
@@ -116,7 +126,11 @@ func (c *conn) write(header, event, options []byte) error {
 }
 
 func (c *conn) writeParts(parts *net.Buffers) error {
-	_ = c.tcp.SetWriteDeadline(time.Now().Add(c.timeouts.stall)) // it fails only where the write does
+	wait := c.timeouts.stall
+	if c.prompt && len(c.sent) > 0 && !c.answered() { // a dead link fills the socket
+		wait = min(wait, c.patience(c.sent[0])-time.Since(c.since))
+	}
+	_ = c.tcp.SetWriteDeadline(time.Now().Add(wait)) // it fails only where the write does
 	_, err := parts.WriteTo(c.stream)
 	return err
 }

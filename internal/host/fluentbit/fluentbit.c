@@ -123,4 +123,42 @@ int poslo_exit_signal(void)
     return number ? *number : 0;
 }
 
+// flb_service_config, of which the host has a table, and flb_lib_ctx.
+struct setting {
+    const char *key;
+    int type;
+    size_t offset;
+};
+struct context {
+    int status;
+    void *loop, *channel;
+    const char *config;
+};
+
+int poslo_grace_left(void)
+{
+    const volatile sig_atomic_t *reloading = dlsym(RTLD_DEFAULT, "flb_bin_restarting");
+    const struct setting *setting = dlsym(RTLD_DEFAULT, "service_configs");
+    const struct context *(*current)(void) = (const struct context *(*)(void))dlsym(RTLD_DEFAULT, "flb_context_get");
+    const struct context *context = current ? current() : NULL;
+    if (!setting || !context || (reloading && *reloading)) {
+        return 0;
+    }
+    while (setting->key && strcmp(setting->key, "Grace") != 0) {
+        setting++;
+    }
+    if (!setting->key) {
+        return 0;
+    }
+    // The seconds that it has waited for its own tasks come right after the setting.
+    struct {
+        int allowed, spent;
+    } grace;
+    memcpy(&grace, context->config + setting->offset, sizeof grace);
+    if (grace.allowed < 0) {
+        return -1;
+    }
+    return grace.allowed > grace.spent ? grace.allowed - grace.spent : 0;
+}
+
 uintptr_t poslo_thread(void) { return (uintptr_t)pthread_self(); }

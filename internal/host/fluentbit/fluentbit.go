@@ -11,9 +11,12 @@ import "C"
 import (
 	"bytes"
 	"log/slog"
+	"math"
 	"os"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 	"unsafe"
 
 	"github.com/poslo-log/poslo/internal/format/event"
@@ -160,6 +163,21 @@ func FeedOf(input, config unsafe.Pointer) Feed {
 
 // Stopping reports whether the host has been told to stop, by a signal.
 func Stopping() bool { return C.poslo_exit_signal() != 0 }
+
+// GraceLeft returns how long an instance may take to stop. The host stops them one after
+// the other, so a plugin's instances share what is left of its grace. A reload leaves none.
+func GraceLeft() time.Duration {
+	seconds := C.poslo_grace_left()
+	switch {
+	case seconds < 0:
+		return math.MaxInt64
+	case seconds == 0:
+		return 0
+	}
+	return time.Duration(seconds)*time.Second - time.Since(firstStop())
+}
+
+var firstStop = sync.OnceValue(time.Now)
 
 // MaxDepth returns how deeply an event may nest for this host to read it.
 func MaxDepth() int {

@@ -9,6 +9,8 @@ int poslo_count(const void *msgpack, size_t size);
 int poslo_is_input(void *input, void *config);
 int poslo_input_is_elsewhere(void *input);
 int poslo_exit_signal(void);
+// Returns the seconds that are left of the host's grace, 0 in a reload, or -1 for no bound.
+int poslo_grace_left(void);
 uintptr_t poslo_thread(void);
 
 // Returns 1, and says why, in a process that has forked since the plugin was loaded.

@@ -19,6 +19,7 @@ type Server struct {
 	registry *prometheus.Registry
 	listener net.Listener // nil if metrics are off
 	http     *http.Server
+	isReady  atomic.Pointer[func() bool]
 }
 
 // Listen takes the option metrics_listen: host:port, or nothing or "off".
@@ -32,10 +33,26 @@ func Listen(address string) (*Server, error) {
 		return nil, &option.Error{Name: "metrics_listen", Err: err}
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}))
+	page := promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Query().Has("ready") && !s.ready() {
+			http.Error(w, "not ready: the log says why", http.StatusServiceUnavailable)
+			return
+		}
+		page.ServeHTTP(w, r)
+	})
 	s.http = &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 5 * time.Minute}
 	go func() { _ = s.http.Serve(s.listener) }() // it ends with Close
 	return s, nil
+}
+
+// ReadyWhen says when /metrics?ready succeeds. Until it is called, that never does.
+// It is no path of its own, so that a probe for it also passes with an earlier release.
+func (s *Server) ReadyWhen(isReady func() bool) { s.isReady.Store(&isReady) }
+
+func (s *Server) ready() bool {
+	isReady := s.isReady.Load()
+	return isReady != nil && (*isReady)()
 }
 
 // labels takes names and values in turn.

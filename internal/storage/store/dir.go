@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 )
@@ -73,6 +75,24 @@ func (d *dirStore) walk(ctx context.Context, folder string, objects *[]Object) e
 	if err != nil {
 		return err
 	}
+	// A year's chunks lie in one folder, and each takes a system call.
+	parts := slices.Collect(slices.Chunk(entries, max(len(entries)/Parallel, leastPart)))
+	found, group := make([][]Object, len(parts)), new(errgroup.Group)
+	for i, part := range parts {
+		group.Go(func() error { return d.visitAll(ctx, folder, part, &found[i]) })
+	}
+	err = group.Wait()
+	*objects = slices.Grow(*objects, len(entries))
+	for _, part := range found {
+		*objects = append(*objects, part...)
+	}
+	return err
+}
+
+// leastPart is how many names are worth a goroutine.
+const leastPart = 1024
+
+func (d *dirStore) visitAll(ctx context.Context, folder string, entries []string, objects *[]Object) error {
 	*objects = slices.Grow(*objects, len(entries))
 	for _, name := range entries {
 		if err := ctx.Err(); err != nil {
