@@ -165,6 +165,7 @@ func TestFullSpoolPasses(t *testing.T) {
 
 func TestStopWhileTheBucketIsDown(t *testing.T) {
 	s, bucket := newBucketSite(t)
+	s.service = []string{"grace 3"}
 	bucket.Inject(storetest.Any, storetest.Always, storetest.Stall())
 	edge, aggregator, sink := s.pipeline(nil, nil)
 	edge.send("app", flbtest.Line("a line"))

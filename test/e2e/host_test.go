@@ -70,7 +70,7 @@ func (s *site) verifier() section {
 // launch starts a host with the plugins that the sections name.
 func (s *site) launch(sections ...section) *flbtest.Process {
 	s.t.Helper()
-	text := strings.Join(quick, "\n    ") + "\n"
+	text := strings.Join(quick.with(s.service...), "\n    ") + "\n"
 	for _, c := range sections {
 		text += strings.Join(c, "\n    ") + "\n"
 	}

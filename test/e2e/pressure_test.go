@@ -138,9 +138,10 @@ func TestStopUnderLoad(t *testing.T) {
 	wantSame(t, "lines", s.cat(), lines)
 }
 
-// The stop must not wait for an upstream that never answers.
+// The stop must not outlast the grace for an upstream that never answers.
 func TestStopWithAMuteUpstream(t *testing.T) {
 	s, m := newSite(t), newMeter(t)
+	s.service = []string{"grace 3"}
 	mute, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer mute.Close()
@@ -180,6 +181,26 @@ func TestAStopDeliversForAsLongAsTheGrace(t *testing.T) {
 	must(t, edge.Wait())
 	stop(t, aggregator)
 	s.wantIntact(len(lines))
+}
+
+// The wait for it ends after a minute, which is what a new connection would get.
+func TestAnAggregatorThatFreezesIsLeft(t *testing.T) {
+	t.Parallel()
+	s, m, own := newSite(t), newMeter(t), newMeter(t)
+	frozen, other := s.start(s.distiller("a").with(m.option()), toNull), s.start(s.distiller("b"), toNull)
+	edge := s.start(s.signer("web", frozen.addr+","+other.addr).with(own.option()))
+	edge.send("app", flbtest.Line("first"))
+	own.reach(t, "poslo_edge_records_total", 1)
+	own.drain(t, "poslo_outbox_bytes")
+	if m.scrape()[validRecords] == 0 {
+		frozen = other
+	}
+	frozen.Signal(syscall.SIGSTOP)
+	defer frozen.Kill()
+	began := time.Now()
+	edge.send("app", flbtest.Line("second"))
+	edge.WaitLog(t, "failed over")
+	t.Logf("it failed over after %.1f s", time.Since(began).Seconds())
 }
 
 func TestAnAggregatorIsReadyOnceItHasReachedTheArchive(t *testing.T) {

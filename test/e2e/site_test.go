@@ -16,6 +16,7 @@ import (
 // site is one test's deployment. Its trust folder holds the device key "edge"
 // and the distiller key "aggregator".
 type site struct {
+	service []string // options in the place of those in quick
 	flbtest.Product
 	t                   *testing.T
 	dir, trust, archive string
