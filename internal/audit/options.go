@@ -76,7 +76,7 @@ func (o *Options) TuneCollector() {
 // SpareMemory is for a process whose heap mostly lives as long as it does. Go would keep as much again free.
 func SpareMemory() {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(35)
+		debug.SetGCPercent(25)
 	}
 }
 
