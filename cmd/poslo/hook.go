@@ -26,35 +26,46 @@ const sweepWait = 2 * time.Minute
 // hookCommand has what the chart's hooks run, as the image has no shell. It is hidden, and no API.
 func hookCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "hook", Hidden: true}
-	cmd.AddCommand(stopEdgesCommand(), sweepCommand(), traceCommand())
+	cmd.AddCommand(deleteCommand(), awaitCommand(), sweepCommand(), traceCommand())
 	return cmd
 }
 
-func stopEdgesCommand() *cobra.Command {
+func deleteCommand() *cobra.Command {
+	return daemonSetCommand("delete", "Delete a DaemonSet", func(ctx context.Context, cluster *kubernetes.Client, namespace, name string) error {
+		err := cluster.DeleteDaemonSet(ctx, namespace, name)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		return err
+	})
+}
+
+func awaitCommand() *cobra.Command {
+	return daemonSetCommand("await", "Wait until the sweepers are ready", func(ctx context.Context, cluster *kubernetes.Client, namespace, name string) error {
+		ctx, cancel := context.WithTimeout(ctx, sweepWait)
+		defer cancel()
+		for pace.Sleep(ctx, time.Second) {
+			set, err := cluster.DaemonSet(ctx, namespace, name)
+			if err == nil && set.IsReady() {
+				return nil
+			}
+		}
+		log.Warn("some nodes keep their key and outbox: they are down, or have records that no aggregator took, which the next install delivers")
+		return nil
+	})
+}
+
+func daemonSetCommand(verb, short string, do func(ctx context.Context, cluster *kubernetes.Client, namespace, name string) error) *cobra.Command {
 	return &cobra.Command{
-		Use:   "stop-edges NAMESPACE EDGE SWEEPER",
-		Short: "Delete the edge's DaemonSet, and wait until that of the sweepers is ready",
-		Args:  cobra.ExactArgs(3),
+		Use:   verb + " NAMESPACE DAEMONSET",
+		Short: short,
+		Args:  cobra.ExactArgs(2),
 		RunE: action(func(ctx context.Context, args []string) error {
-			namespace, edges, sweepers := args[0], args[1], args[2]
 			cluster, err := kubernetes.InCluster()
 			if err != nil {
 				return err
 			}
-			err = cluster.DeleteDaemonSet(ctx, namespace, edges)
-			if err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return err
-			}
-			ctx, cancel := context.WithTimeout(ctx, sweepWait)
-			defer cancel()
-			for pace.Sleep(ctx, time.Second) {
-				set, err := cluster.DaemonSet(ctx, namespace, sweepers)
-				if err == nil && set.IsReady() {
-					return nil
-				}
-			}
-			log.Warn("some nodes keep their key and outbox: they are down, or have records that no aggregator took, which the next install delivers")
-			return nil
+			return do(ctx, cluster, args[0], args[1])
 		}),
 	}
 }

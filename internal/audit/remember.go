@@ -37,6 +37,9 @@ func (e *Examination) remember(s *state.State, o Options) {
 			s.Note(name, r.checked())
 		}
 	}
+	if !o.Narrow() {
+		update.NoteRosters(s.Memory)
+	}
 	isWhole := e.complete && !o.Narrow()
 	if isWhole && o.Mode != core.ModeInvalid {
 		update.Conclude(s.Memory)

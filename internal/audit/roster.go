@@ -49,6 +49,9 @@ func (o *Options) openInventories(s Settings) error {
 	if s.State == "" || s.MaxSilence == 0 {
 		return errors.New("needs both state and max-silence")
 	}
+	if o.Narrow() {
+		return errors.New("goes with neither a source nor a time, as such an audit does not remember who was silent")
+	}
 	for _, given := range s.Rosters {
 		name, where, _ := strings.Cut(given, "=")
 		signs := func(key identity.Public) bool {

@@ -89,6 +89,7 @@ func TestMembersMustBeHeardAndDeletingThemClearsNothing(t *testing.T) {
 	stopped, killed, late := f.join("stopped"), f.join("killed"), f.join("late")
 	f.join("never")
 	f.Chunk(stopped.Lines("a"), stopped.Stop(), killed.Lines("a"))
+	f.after(0, "")
 	f.after(50*time.Minute, "")
 	all := []string{"silent killed 0-0", "silent late", "silent never", "silent stopped 1-1"}
 	f.after(20*time.Minute, "", all...)
@@ -140,6 +141,37 @@ func TestARosterExcusesNoSilenceFromBeforeItsTime(t *testing.T) {
 	f.after(0, "", "silent old 0-0")
 }
 
+func TestASourceThatLogsOnOffTheRosterDoesNotDepart(t *testing.T) {
+	f := newFleet(t)
+	stranger := f.Device("stranger")
+	for range 2 {
+		f.Chunk(stranger.Lines("a"))
+		f.after(50*time.Minute, "")
+	}
+	f.Chunk(stranger.Lines("a"))
+	f.after(2*time.Hour, "", "silent stranger 2-2")
+}
+
+func TestANodeThatIsOlderThanTheRosterHasItsTime(t *testing.T) {
+	f := newFleet(t)
+	f.members["old"] = f.Now.Add(-day)
+	f.after(0, "")
+	f.after(2*time.Hour, "", "silent old")
+}
+
+func TestANodeWhoseFramesWereOnlyLate(t *testing.T) {
+	f := newFleet(t)
+	well, cut := f.join("well"), f.join("cut")
+	held := slices.Concat(well.Lines("a"), cut.Lines("a"))
+	f.after(0, "")
+	f.after(2*time.Hour, "", "silent cut", "silent well")
+	held = append(held, well.Stop()...)
+	delete(f.members, "well")
+	delete(f.members, "cut")
+	f.Chunk(held)
+	f.after(0, "", "silent cut")
+}
+
 func TestRosterFiles(t *testing.T) {
 	r := pipetest.New(t)
 	r.Must(os.WriteFile(r.Path("trust"), []byte(r.DeviceKey.Public.String()), 0o600))
@@ -168,7 +200,11 @@ func TestRosterFiles(t *testing.T) {
 			t.Errorf("%q gives %v, %v", content, members, err)
 		}
 	}
-	settings.State = ""
+	settings.Since = "2h"
+	if _, err := settings.Open(t.Context(), nil); err == nil {
+		t.Error("a roster goes with a time")
+	}
+	settings.Since, settings.State = "", ""
 	if _, err := settings.Open(t.Context(), nil); err == nil {
 		t.Error("a roster needs no state")
 	}

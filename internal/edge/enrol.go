@@ -104,21 +104,14 @@ func (f Folder) Erase(log *slog.Logger) error {
 		return err
 	}
 	waiting := o.Pending()
-	if err := o.Close(); err != nil {
-		return err
-	}
 	if waiting > 0 {
-		return fmt.Errorf("%s stays, as %d bytes of it have reached no aggregator: start the edge again to deliver them", f.Path, waiting)
+		return errors.Join(fmt.Errorf("%s stays, as %d bytes of it have reached no aggregator: start the edge again to deliver them", f.Path, waiting), o.Close())
 	}
 	// The key goes first. With no state beside it, it would begin its stream anew.
 	if err := f.eraseKey(); err != nil {
-		return err
+		return errors.Join(err, o.Close())
 	}
-	names, err := f.FS.List(f.Path)
-	for _, name := range names {
-		err = errors.Join(err, f.FS.Remove(filepath.Join(f.Path, name)))
-	}
-	return errors.Join(err, f.FS.SyncDir(f.Path))
+	return o.Discard()
 }
 
 func (f Folder) eraseKey() error {

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -25,12 +26,16 @@ type inventory struct {
 	// absent has when an audit last had to find a member silent. suspected has those that one could.
 	absent    map[string]time.Time
 	suspected map[string]bool
+	// By stream: whether an audit saw its source on the roster, and when one first saw it off.
+	seenOn   map[string]bool
+	firstOff map[string]time.Time
 }
 
 func newInventory(start time.Time) inventory {
 	return inventory{
 		listed: map[string]time.Time{"a": start}, joined: map[string]time.Time{"a": start},
 		left: map[string]time.Time{}, absent: map[string]time.Time{}, suspected: map[string]bool{},
+		seenOn: map[string]bool{}, firstOff: map[string]time.Time{},
 	}
 }
 
@@ -125,7 +130,7 @@ func (w *world) callRoll(r *report.Report, there map[*epoch]bool) {
 		}
 	}
 	for _, x := range r.Departures() {
-		if !w.mayHaveDeparted(x.Stream) {
+		if !w.mayHaveDeparted(x.Stream) || w.wentOnOffTheRoster(x.Stream, there) {
 			fail("a stream that has not left is excused: " + x.Message)
 		}
 	}
@@ -144,11 +149,16 @@ func (w *world) noteMembers(r *report.Report, there map[*epoch]bool) {
 		_, isOn := w.joined[source]
 		return !isOn
 	})
+	for e := range there {
+		_, isOn := w.joined[e.source]
+		w.seenOn[e.stream] = w.seenOn[e.stream] || isOn
+		w.firstOff[e.stream] = cmp.Or(w.firstOff[e.stream], w.now)
+	}
 	for source, since := range w.listed {
 		if since.IsZero() {
 			since, w.listed[source] = w.now, w.now
 		}
-		isDue := w.now.Sub(since) > maxSilence
+		isDue := w.now.Sub(since) > maxSilence && w.now.Sub(cmp.Or(w.firstAudit, w.now)) > maxSilence
 		if isDue && !w.cameSince(source, w.now.Add(-maxSilence-time.Nanosecond)) {
 			w.absent[source] = w.now
 		}
@@ -167,8 +177,16 @@ func (w *world) mayHaveDeparted(stream string) bool {
 	})
 }
 
+// wentOnOffTheRoster reports whether a stream was never on it, and signed well after an audit had seen that.
+func (w *world) wentOnOffTheRoster(stream string, there map[*epoch]bool) bool {
+	wentOn := w.anyEpoch(stream, func(e *epoch) bool { return there[e] && w.counts(e) && e.at.Sub(w.firstOff[stream]) > settle })
+	isTold := !w.seenOn[stream] && !w.firstOff[stream].IsZero() && wentOn
+	return isTold && !joinedByClock.holds(w.lied || w.anyEpoch(stream, wrongClock))
+}
+
 // mustHaveDeparted reports whether a silence is of a source that is off the roster, and was never silent on it.
 func (w *world) mustHaveDeparted(f report.Finding) bool {
 	_, isOn := w.joined[f.Source]
-	return w.rosterIsUsable() && !isOn && !w.suspected[f.Source] && w.anyEpoch(f.Stream, w.isOnRoster)
+	wentOn := !w.seenOn[f.Stream] && w.anyEpoch(f.Stream, func(e *epoch) bool { return e.archived.After(w.firstOff[f.Stream]) })
+	return w.rosterIsUsable() && !isOn && !wentOn && !w.suspected[f.Source] && w.anyEpoch(f.Stream, w.isOnRoster)
 }

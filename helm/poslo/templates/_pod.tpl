@@ -3,7 +3,7 @@ The pod template of a part. It takes plugin, the library that Fluent Bit loads, 
 for the poslo command. These are optional:
   role           whose values it has, if not those of the part's first word
   run            an audit's own values
-  place          the values that say on which nodes it runs
+  own            values in the place of those
   account        its service account, and usesAPI if it needs that token
   port           where a command listens once it is ready
   restartPolicy  of a Job's pod
@@ -12,8 +12,7 @@ for the poslo command. These are optional:
 {{- define "poslo.pod" -}}
 {{- $all := .root.Values }}
 {{- $role := include "poslo.role" . }}
-{{- $own := index $all $role }}
-{{- $place := .place | default $own }}
+{{- $own := .own | default (index $all $role) }}
 {{- $run := .run | default dict }}
 {{- $isEdge := eq .part "edge" }}
 {{- $storage := list }}
@@ -29,15 +28,10 @@ for the poslo command. These are optional:
 {{- $annotations = merge $annotations (dict "cluster-autoscaler.kubernetes.io/enable-ds-eviction" "false") }}
 {{- end }}
 {{- $resources := deepCopy ($own.resources | default (include "poslo.resources" . | fromYaml)) }}
-{{- $tolerations := $place.tolerations | default list }}
+{{- $tolerations := $own.tolerations | default list }}
 {{- if $run.gpu }}
 {{- $_ := set $resources "limits" (merge (dict "nvidia.com/gpu" 1) ($resources.limits | default dict)) }}
 {{- $tolerations = append $tolerations (dict "key" "nvidia.com/gpu" "operator" "Exists" "effect" "NoSchedule") }}
-{{- end }}
-{{- if and .place (not .port) }}
-{{- /* A pod that may run anywhere must still keep off a node that is down. */}}
-{{- $tolerations = without $tolerations (dict "operator" "Exists") }}
-{{- $tolerations = concat $tolerations ($own.tolerations | default list) }}
 {{- end -}}
 metadata:
   labels: {{- include "poslo.labels" (dict "root" .root "part" .part "labels" $own.podLabels) | nindent 4 }}
@@ -53,7 +47,7 @@ spec:
   {{- if not (or .plugin .port) }}
   restartPolicy: {{ .restartPolicy | default "Never" }}
   {{- end }}
-  {{- range $key, $value := dict "imagePullSecrets" $all.imagePullSecrets "securityContext" $own.podSecurityContext "priorityClassName" $own.priorityClassName "runtimeClassName" $run.runtimeClassName "nodeSelector" $place.nodeSelector "affinity" ($place.affinity | default .affinity) "tolerations" $tolerations }}
+  {{- range $key, $value := dict "imagePullSecrets" $all.imagePullSecrets "securityContext" $own.podSecurityContext "priorityClassName" $own.priorityClassName "runtimeClassName" $run.runtimeClassName "nodeSelector" $own.nodeSelector "affinity" ($own.affinity | default .affinity) "tolerations" $tolerations }}
   {{- with $value }}{{ dict $key . | toYaml | nindent 2 }}{{ end }}
   {{- end }}
   {{- $enrolment := ternary (include "poslo.enrolment" .root | fromYaml) dict $isEdge }}

@@ -263,7 +263,6 @@ func (u *Update) Conclude(m *Memory) {
 	now := u.clock.Now.UnixNano()
 	m.LastPauseEnded = lastPauseEnded(m, u.clock)
 	m.Began, m.Last, m.Streams = cmp.Or(m.Began, now), now, u.streams
-	m.Rosters = laterRosters(m.Rosters, u.rosters)
 	for _, id := range u.expired {
 		c, kept := m.Chunks[id]
 		if !kept {
@@ -284,16 +283,17 @@ func (u *Update) Conclude(m *Memory) {
 	maps.DeleteFunc(m.Damage, func(name string, d SeenDamage) bool { return !present[name] && u.clock.Expired(d.Seen) })
 }
 
-// laterRosters keeps what an audit has stored that began later, and so read a later roster.
-func laterRosters(stored, judged map[string]*RosterMemory) map[string]*RosterMemory {
+// NoteRosters is for an audit of all sources and times, even if it could not read some chunks.
+// It keeps what an audit has stored that began later, and so read a later roster.
+func (u *Update) NoteRosters(m *Memory) {
 	later := map[string]*RosterMemory{}
-	maps.Copy(later, stored)
-	for name, roster := range judged {
+	maps.Copy(later, m.Rosters)
+	for name, roster := range u.rosters {
 		if later[name] == nil || later[name].Audited <= roster.Audited {
 			later[name] = roster
 		}
 	}
-	return later
+	m.Rosters = later
 }
 
 func lastPauseEnded(m *Memory, clock date.Clock) int64 {

@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -19,6 +20,8 @@ type Roster struct {
 
 // RosterMemory is what an audit hands to the next of one roster.
 type RosterMemory struct {
+	// When the first audit had it, and the last.
+	Began   int64             `json:"began"`
 	Audited int64             `json:"audited"`
 	Members map[string]Member `json:"members"`
 	// Streams has those that can depart, by their id, a space and their source.
@@ -36,6 +39,8 @@ type Member struct {
 type Attendance struct {
 	// Left is a time by which its source had left, or 0.
 	Left int64 `json:"left,omitempty"`
+	// WasOn is set once an audit has seen its source on the roster.
+	WasOn bool `json:"was_on,omitempty"`
 	// SilentAt is how many epochs it had when it was found silent on the roster, or 0.
 	SilentAt uint64 `json:"silent_at,omitempty"`
 }
@@ -72,6 +77,7 @@ func judgeRosters(c Case, streams []JudgedStream, out *Findings) map[string]*Ros
 		if call.was == nil {
 			call.was = new(RosterMemory)
 		}
+		call.next.Began = cmp.Or(call.was.Began, call.next.Audited)
 		for i := range streams {
 			call.streams[streams[i].Name] = &streams[i]
 		}
@@ -127,11 +133,14 @@ func (s signer) beginsBefore(then int64) bool {
 }
 
 // leftBy returns a time by which a stream's source had left, or 0 if it is the present member's.
-func (c *rollCall) leftBy(source string, s signer, earlier int64) int64 {
+func (c *rollCall) leftBy(source string, s signer, a Attendance) int64 {
+	earlier := a.Left
 	member, isOn := c.next.Members[source]
 	switch {
 	case !c.wasRead():
 		return earlier
+	case !isOn && !a.WasOn:
+		return cmp.Or(earlier, c.next.Audited)
 	case !isOn:
 		return c.next.Audited
 	case earlier != 0 && member.Joined == 0 && s.endsBy(earlier, c.Settle):
@@ -146,7 +155,8 @@ func (c *rollCall) judgeSigner(source string, s signer) {
 	stream := c.streams[s.name]
 	a, canDepart := c.was.Streams[s.key()]
 	isNew := c.memory.Streams[stream.Key] == nil
-	a.Left = c.leftBy(source, s, a.Left)
+	_, isOn := c.roster.Joined[source]
+	a.Left, a.WasOn = c.leftBy(source, s, a), a.WasOn || isOn
 	isPresent := a.Left == 0 && c.wasRead()
 	if !canDepart && !isNew && !isPresent {
 		return
@@ -162,7 +172,8 @@ func (c *rollCall) judgeSigner(source string, s signer) {
 			c.out.report(Silence{Stream: s.name, End: end, OnRoster: true, Lags: !c.quiet(end), OneOfSeveral: len(s.ends) > 1})
 		}
 	}
-	if a.Left != 0 {
+	// One that was never on the roster, and has gone on since it was first heard, is no node that came and went.
+	if a.Left != 0 && (a.WasOn || s.endsBy(a.Left, c.Settle)) {
 		excuseDeparture(&stream.Findings, source, a.SilentAt)
 	}
 }
@@ -197,7 +208,7 @@ func (c *rollCall) isHeard(source string) bool {
 
 func (c *rollCall) judgeMember(source string) {
 	member := c.next.Members[source]
-	stay, _ := c.Age(member.Since)
+	stay, _ := c.Age(max(member.Since, c.next.Began)) // a node may be older than its edge
 	if stay <= c.MaxSilence || c.isHeard(source) {
 		return
 	}
@@ -213,7 +224,7 @@ func (c *rollCall) judgeMember(source string) {
 	for _, end := range s.ends {
 		if c.silent(end) {
 			c.out.report(Silence{Stream: s.name, End: end, OnRoster: true, Lags: !c.quiet(end), OneOfSeveral: len(s.ends) > 1})
-			c.next.Streams[s.key()] = Attendance{SilentAt: max(c.next.Streams[s.key()].SilentAt, end.End)}
+			c.next.Streams[s.key()] = Attendance{WasOn: true, SilentAt: max(c.next.Streams[s.key()].SilentAt, end.End)}
 		}
 	}
 }
@@ -228,10 +239,18 @@ func (c *rollCall) keepAbsent() {
 	for _, a := range c.was.Absent {
 		stays := c.next.Members[a.Source] == a.Member
 		isJudged := stays && (c.wasRead() || c.isHeard(a.Source))
-		if !isJudged && !c.Expired(a.Noticed) {
+		if !isJudged && !c.Expired(a.Noticed) && !c.wasOnlyLate(a) {
 			c.noteAbsent(a)
 		}
 	}
+}
+
+// wasOnlyLate reports whether a stream has come since, which began in that stay and was alive when it was missed.
+func (c *rollCall) wasOnlyLate(a Absent) bool {
+	return slices.ContainsFunc(c.signers[a.Source], func(s signer) bool {
+		beganThen := a.Since <= s.first.From && s.first.From <= a.Noticed
+		return beganThen && s.since > a.Noticed && a.Noticed-s.last().To <= int64(c.MaxSilence)
+	})
 }
 
 // keepUnseenStreams keeps what is known of those whose chunks are gone for now, and may be restored.

@@ -48,8 +48,8 @@ type timeouts struct {
 	connect time.Duration // for each of TCP, TLS and the shared key's handshake
 	stall   time.Duration // for a write to make progress, or for an acknowledgement
 	perMiB  time.Duration // added to the wait for an acknowledgement
-	// After an acknowledgement that took less than prompt, there is no backlog, and the link is
-	// not slow. The next small message then gets only silence.
+	// After an acknowledgement that took less than prompt, there is no backlog. A small message
+	// then gets only silence, and the time that the link needs for it.
 	prompt, silence time.Duration
 }
 

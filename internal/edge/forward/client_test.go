@@ -310,6 +310,24 @@ func TestASlowLinkKeepsItsTime(t *testing.T) {
 	}
 }
 
+// A heartbeat is prompt on any link.
+func TestALargerMessageGetsTheTimeThatItsSizeNeeds(t *testing.T) {
+	slow, connections := serve(t, func(p peer) {
+		for message := p.next(); message != nil; message = p.next() {
+			time.Sleep(time.Duration(min(len(message[1].([]byte)), 300)) * time.Millisecond)
+			p.acknowledge(message)
+		}
+	})
+	c := newClient(t, Config{}, slow)
+	c.timeouts.silence = time.Millisecond
+	for _, size := range []int{10, 100_000} {
+		must(t, c.Send(t.Context(), "tag", make([]byte, size)))
+	}
+	if n := connections.Load(); n != 1 {
+		t.Errorf("%d connections", n)
+	}
+}
+
 func TestCancel(t *testing.T) {
 	blocked, _ := serve(t, hang)
 	secure := TLSFiles{CA: issue(t, nil).Cert}.Config

@@ -35,7 +35,9 @@ type conn struct {
 	since     time.Time // when the oldest became so
 	broken    error     // of a write; only answers can follow
 	proven    bool
-	prompt    bool // the last acknowledgement was
+	// prompt is the last message that was acknowledged, if that came promptly, and took is how long it took.
+	prompt *sent
+	took   time.Duration
 }
 
 func dial(ctx context.Context, addr string, config Config, limits timeouts) (*conn, error) {

@@ -56,20 +56,30 @@ func (c *conn) send(ctx context.Context, m *Message) error {
 		return fmt.Errorf("an event has %d bytes; it must have 1 to %d", len(m.Event), maxEventSize)
 	}
 	defer context.AfterFunc(ctx, c.abort)()
-	id, began := newChunkID(), time.Now()
-	c.broken = c.write(appendHeader(nil, m.Tag, len(m.Event)), m.Event, appendOptions(nil, id))
-	if c.sent = append(c.sent, sent{id, len(m.Event), began}); len(c.sent) == 1 {
+	next := sent{newChunkID(), len(m.Event), time.Now()}
+	c.sent = append(c.sent, next)
+	isOldest := len(c.sent) == 1
+	if isOldest {
+		c.since = next.at
+	}
+	c.broken = c.write(appendHeader(nil, m.Tag, len(m.Event)), m.Event, appendOptions(nil, next.id))
+	if isOldest && !c.expectsSoon(next) {
 		c.since = time.Now()
 	}
 	return nil
 }
 
+func (c *conn) expectsSoon(oldest sent) bool { return c.prompt != nil && oldest.size <= writeSize }
+
 // patience is how long the oldest message may wait for its acknowledgement.
 func (c *conn) patience(oldest sent) time.Duration {
-	if c.prompt && oldest.size <= writeSize {
-		return c.timeouts.silence
+	longest := c.timeouts.stall + c.timeouts.perMiB*time.Duration(oldest.size>>10)>>10
+	if !c.expectsSoon(oldest) {
+		return longest
 	}
-	return c.timeouts.stall + c.timeouts.perMiB*time.Duration(oldest.size>>10)>>10
+	// The link is at least as fast as it was for that message.
+	atThatRate := c.took / time.Duration(c.prompt.size) * time.Duration(oldest.size)
+	return min(c.timeouts.silence+atThatRate, longest)
 }
 
 // await waits for the oldest message's acknowledgement, or for a signal.
@@ -98,7 +108,10 @@ func (c *conn) await(ctx context.Context, signal <-chan struct{}) (acked bool, e
 		return false, errKeyWanted
 	case a.err == nil && a.kind == kindAck && a.ack == oldest.id && len(c.sent) > 0:
 		c.sent, c.since, c.proven = c.sent[1:], time.Now(), true
-		c.prompt = time.Since(oldest.at) < c.timeouts.prompt
+		c.prompt, c.took = &oldest, time.Since(oldest.at)
+		if c.took >= c.timeouts.prompt {
+			c.prompt = nil
+		}
 		return true, nil
 	case c.broken != nil && !isAlert(a.err) && !errors.Is(a.err, errTLSReply):
 		return false, c.explain("sending", c.broken, oldest.size)
@@ -127,7 +140,7 @@ func (c *conn) write(header, event, options []byte) error {
 
 func (c *conn) writeParts(parts *net.Buffers) error {
 	wait := c.timeouts.stall
-	if c.prompt && len(c.sent) > 0 && !c.answered() { // a dead link fills the socket
+	if c.expectsSoon(c.sent[0]) && !c.answered() { // a dead link fills the socket
 		wait = min(wait, c.patience(c.sent[0])-time.Since(c.since))
 	}
 	_ = c.tcp.SetWriteDeadline(time.Now().Add(wait)) // it fails only where the write does

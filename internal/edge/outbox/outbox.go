@@ -239,3 +239,10 @@ func (o *Outbox) release() (err error) {
 	o.files = nil
 	return errors.Join(err, o.lock.Close())
 }
+
+// Discard empties the folder, and then frees it. It takes the place of Close.
+func (o *Outbox) Discard() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return errors.Join(o.dir.Empty(), o.release())
+}

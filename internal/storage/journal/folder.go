@@ -13,6 +13,7 @@ import (
 
 const (
 	stateName    = "state"
+	lockName     = "lock"
 	maxStateSize = 64 << 10
 )
 
@@ -21,11 +22,22 @@ func (d *Dir) Claim() (io.Closer, error) {
 	if err := d.FS.MkdirAll(d.Path, 0o700); err != nil {
 		return nil, err
 	}
-	lock, err := d.FS.Lock(filepath.Join(d.Path, "lock"))
+	lock, err := d.FS.Lock(filepath.Join(d.Path, lockName))
 	if err != nil {
 		return nil, fmt.Errorf("the state folder %s: %w", d.Path, err)
 	}
 	return lock, nil
+}
+
+// Empty removes all files of a folder that is claimed. The lock goes last, as it keeps others out until then.
+func (d *Dir) Empty() error {
+	names, err := d.FS.List(d.Path)
+	for _, name := range names {
+		if name != lockName {
+			err = errors.Join(err, d.FS.Remove(filepath.Join(d.Path, name)))
+		}
+	}
+	return errors.Join(err, d.FS.Remove(filepath.Join(d.Path, lockName)), d.FS.SyncDir(d.Path))
 }
 
 // LoadState hands the folder's state file to read, and reports whether there is
