@@ -169,7 +169,6 @@ func timedStop(t *testing.T, p *flbtest.Process) {
 
 // The aggregator comes after the two seconds that a stop gets in any case.
 func TestAStopDeliversForAsLongAsTheGrace(t *testing.T) {
-	t.Parallel()
 	s, addr := newSite(t), flbtest.FreeAddr(t)
 	lines, records := numbered(0, 50)
 	edge := s.start(s.signer("a", addr))
@@ -185,7 +184,6 @@ func TestAStopDeliversForAsLongAsTheGrace(t *testing.T) {
 
 // The wait for it ends after a minute, which is what a new connection would get.
 func TestAnAggregatorThatFreezesIsLeft(t *testing.T) {
-	t.Parallel()
 	s, m, own := newSite(t), newMeter(t), newMeter(t)
 	frozen, other := s.start(s.distiller("a").with(m.option()), toNull), s.start(s.distiller("b"), toNull)
 	edge := s.start(s.signer("web", frozen.addr+","+other.addr).with(own.option()))
@@ -204,7 +202,6 @@ func TestAnAggregatorThatFreezesIsLeft(t *testing.T) {
 }
 
 func TestAnAggregatorIsReadyOnceItHasReachedTheArchive(t *testing.T) {
-	t.Parallel()
 	s, m := newSite(t), newMeter(t)
 	write(t, s.archive, "a file in the archive's place")
 	s.start(s.distiller("a").with(m.option()), toNull).WaitLog(t, "the archive cannot be written")
