@@ -169,7 +169,7 @@ func (c *rollCall) judgeSigner(source string, s signer) {
 	c.next.Streams[s.key()] = a
 	for _, end := range s.ends {
 		if end.End <= a.SilentAt && !c.Expired(end.Heard) {
-			c.out.report(Silence{Stream: s.name, End: end, OnRoster: true, Lags: !c.quiet(end), OneOfSeveral: len(s.ends) > 1})
+			c.reportSilence(s, end)
 		}
 	}
 	// One that was never on the roster, and has gone on since it was first heard, is no node that came and went.
@@ -201,15 +201,16 @@ func excuseDeparture(f *Findings, source string, silentAt uint64) {
 	f.Open = open
 }
 
-// isHeard wants one stream of a source to be alive on every branch.
-func (c *rollCall) isHeard(source string) bool {
-	return slices.ContainsFunc(c.signers[source], func(s signer) bool { return !slices.ContainsFunc(s.ends, c.silent) })
+func (c *rollCall) reportSilence(s signer, end Span) {
+	silence := c.silenceOf(s, end)
+	silence.OnRoster = true
+	c.out.report(silence)
 }
 
 func (c *rollCall) judgeMember(source string) {
 	member := c.next.Members[source]
 	stay, _ := c.Age(max(member.Since, c.next.Began)) // a node may be older than its edge
-	if stay <= c.MaxSilence || c.isHeard(source) {
+	if stay <= c.MaxSilence || c.hearsAny(c.signers[source]) {
 		return
 	}
 	own := slices.DeleteFunc(slices.Clone(c.signers[source]), func(s signer) bool {
@@ -223,7 +224,7 @@ func (c *rollCall) judgeMember(source string) {
 	s := heardLast(own)
 	for _, end := range s.ends {
 		if c.silent(end) {
-			c.out.report(Silence{Stream: s.name, End: end, OnRoster: true, Lags: !c.quiet(end), OneOfSeveral: len(s.ends) > 1})
+			c.reportSilence(s, end)
 			c.next.Streams[s.key()] = Attendance{WasOn: true, SilentAt: max(c.next.Streams[s.key()].SilentAt, end.End)}
 		}
 	}
@@ -238,7 +239,7 @@ func (c *rollCall) noteAbsent(a Absent) {
 func (c *rollCall) keepAbsent() {
 	for _, a := range c.was.Absent {
 		stays := c.next.Members[a.Source] == a.Member
-		isJudged := stays && (c.wasRead() || c.isHeard(a.Source))
+		isJudged := stays && (c.wasRead() || c.hearsAny(c.signers[a.Source]))
 		if !isJudged && !c.Expired(a.Noticed) && !c.wasOnlyLate(a) {
 			c.noteAbsent(a)
 		}

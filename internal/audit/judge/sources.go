@@ -74,7 +74,16 @@ func signersBySource(streams []JudgedStream) map[string][]signer {
 	return bySource
 }
 
-// judgeExpected wants one stream of each source to be alive on every branch.
+// hearsAny reports whether one of the streams is alive on every branch.
+func (r Rules) hearsAny(signers []signer) bool {
+	return slices.ContainsFunc(signers, func(s signer) bool { return !slices.ContainsFunc(s.ends, r.silent) })
+}
+
+func (r Rules) silenceOf(s signer, end Span) Silence {
+	return Silence{Stream: s.name, End: end, Lags: !r.quiet(end), OneOfSeveral: len(s.ends) > 1}
+}
+
+// judgeExpected wants each source to be heard.
 func judgeExpected(bySource map[string][]signer, r Rules, out *Findings) {
 	for _, e := range r.Expect {
 		signers := slices.DeleteFunc(slices.Clone(bySource[e.Source]), func(s signer) bool { return e.Stream != "" && s.name.ID != e.Stream })
@@ -82,13 +91,15 @@ func judgeExpected(bySource map[string][]signer, r Rules, out *Findings) {
 			out.report(Unheard{e})
 			continue
 		}
-		if slices.ContainsFunc(signers, func(s signer) bool { return !slices.ContainsFunc(s.ends, r.silent) }) {
+		if r.hearsAny(signers) {
 			continue
 		}
 		s := heardLast(signers)
 		for _, end := range s.ends {
 			if r.silent(end) {
-				out.report(Silence{Stream: s.name, End: end, Expected: true, Lags: !r.quiet(end), OneOfSeveral: len(s.ends) > 1})
+				silence := r.silenceOf(s, end)
+				silence.Expected = true
+				out.report(silence)
 			}
 		}
 	}
