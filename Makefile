@@ -32,6 +32,7 @@ test-more: bench-test
 	$(GO) test -count=1 -tags purego ./core/...
 	cd test/e2e && $(GO) test -count=1 -timeout 30m -tags released -run '^TestReleased' $(TESTFLAGS)
 	cd test/witness && $(GO) test -count=1 $(TESTFLAGS) ./...
+	cd test/browser && $(GO) test -count=1 $(TESTFLAGS)
 	cd helm/test && $(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
 
 # The chart in a real Kubernetes: one that it starts, or the one in POSLO_KUBECONFIG.
@@ -52,7 +53,7 @@ fuzz:
 demo: build
 	@BIN='$(BIN)' LOGS='$(LOGS)' sh scripts/demo.sh
 
-# The assembly and the PTX are committed. The PTX needs clang-19.
+# The assembly, the PTX and the page's checker are committed. The PTX needs clang-19.
 generate:
 	$(GO) generate ./...
 

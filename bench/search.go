@@ -6,6 +6,7 @@ import (
 	"math"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 
 	"github.com/poslo-log/poslo/bench/internal/page"
 )
@@ -30,10 +31,13 @@ func (b *bench) search(ctx context.Context, a archive, plain string, lines int) 
 	audit := b.newAudit(ctx, "`poslo audit`", a, lines)
 	grep := piped("`zstd -dc`, piped to `grep`", "1", `zstd -dc "$3.zst" | grep -cF "$4"`)
 	found := piped("`poslo cat --contains`", "1", `"$0" cat `+from+` --contains "$4" | wc -l`)
+	field := piped("`poslo cat --where`, with a text", "0", `"$0" cat `+from+` --where "log=$4" 2>/dev/null | wc -l`)
+	number := piped("`poslo cat --where`, with a number", "0", `"$0" cat `+from+` --where EventID=4625 2>/dev/null | wc -l`)
+	sorted := piped("`poslo cat --format text`, sorted by time", strconv.Itoa(lines), `"$0" cat `+from+` --format text | wc -l`)
 	proved := piped("`poslo prove`", "0", `"$0" prove `+from+` --contains "$4" >/dev/null; echo $?`)
 	raw := piped("`poslo cat --format raw`", "0", `"$0" cat `+from+` --format raw >/dev/null; echo $?`)
 	asJSON := piped("`poslo cat`", "0", `"$0" cat `+from+` >/dev/null; echo $?`)
-	runs := []*process{audit.process, found, proved, raw, asJSON}
+	runs := []*process{audit.process, found, field, number, proved, raw, asJSON, sorted}
 	if grep.best = math.NaN(); exec.CommandContext(ctx, "zstd", "-q", plain).Run() == nil {
 		runs = append(runs, grep)
 	}
@@ -46,6 +50,7 @@ func (b *bench) search(ctx context.Context, a archive, plain string, lines int) 
 	}
 	b.target("`cat --contains`: time against `zstd -dc` and `grep`", found.best/grep.best, page.AtMost, 1.25, "x")
 	b.target("The same for `prove`", proved.best/grep.best, page.AtMost, 1.25, "x")
+	b.target("`cat --where` with no catalog: time against `--contains`", max(field.best, number.best)/found.best, page.AtMost, 1, "x")
 	b.target("`cat --format raw`: time against an audit", raw.best/audit.best, page.AtMost, 2, "x")
 	b.target("The same for JSON", asJSON.best/audit.best, page.AtMost, 3, "x")
 	table := page.Table{append([]string{"Process"}, usageHead[1:]...)}

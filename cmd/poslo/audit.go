@@ -2,21 +2,13 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"os"
-	"sync"
-	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/host/option"
-	"github.com/poslo-log/poslo/internal/query"
 )
 
 func auditCommand() *cobra.Command {
@@ -51,10 +43,10 @@ checks, and are little faster:
 			}
 			defer options.Close()
 			options.TuneCollector()
-			options.Progress = new(audit.Progress)
-			stop := showProgress(options.Progress)
+			m := startMeter()
+			options.Progress = m.begin("auditing")
 			r := audit.Run(ctx, *options)
-			stop()
+			m.stop()
 			return conclude(r, errors.Join(write(r, asJSON, html), options.Keep(ctx, r)))
 		}),
 	}
@@ -97,7 +89,7 @@ func write(r *report.Report, asJSON bool, html string) (err error) {
 	if asJSON {
 		err = printJSON(r)
 	} else {
-		err = r.WriteText(os.Stdout)
+		err = r.WriteText(stdout)
 	}
 	if html != "" {
 		err = errors.Join(err, r.SaveHTML(html))
@@ -114,45 +106,4 @@ func conclude(r *report.Report, err error) error {
 		return &exit{exitFinding, err}
 	}
 	return err
-}
-
-func printJSON[T *report.Report | []query.Source](r T) error {
-	encoded, err := json.MarshalIndent(r, "", "  ")
-	if err == nil {
-		_, err = os.Stdout.Write(append(event.Defuse(encoded), '\n'))
-	}
-	return err
-}
-
-// showProgress keeps one line up to date on a terminal, once an audit has taken
-// a second.
-func showProgress(p *audit.Progress) (stop func()) {
-	if !isTerminal(os.Stderr) {
-		return func() {}
-	}
-	const erase = "\r\x1b[K"
-	var running sync.WaitGroup
-	done, began := make(chan struct{}), time.Now()
-	running.Go(func() {
-		for wait := time.Second; ; wait = time.Second / 4 {
-			select {
-			case <-done:
-				fmt.Fprint(os.Stderr, erase)
-				return
-			case <-time.After(wait):
-			}
-			line := "listing the archive"
-			if got, total := p.Done.Load(), p.Total.Load(); total > 0 {
-				line = fmt.Sprintf("auditing: %d%% of %s", 100*got/total, humanize.Bytes(uint64(total)))
-				if got > 0 {
-					line += fmt.Sprintf(", about %v left", time.Duration(float64(time.Since(began))*float64(total-got)/float64(got)).Round(time.Second))
-				}
-			}
-			fmt.Fprint(os.Stderr, erase, line)
-		}
-	})
-	return func() {
-		close(done)
-		running.Wait()
-	}
 }

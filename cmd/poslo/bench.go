@@ -33,22 +33,22 @@ An audit also reads and decompresses, so it is slower than this.`,
 }
 
 func bench(ctx context.Context, duration time.Duration) error {
-	fmt.Printf("poslo %s, %s/%s, %d cores\n", version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
+	fmt.Fprintf(stdout, "poslo %s, %s/%s, %d cores\n", version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
 	engines := []core.Engine{core.Portable()}
 	if simd, ok := core.SIMD(); ok {
 		engines = append(engines, simd)
 	} else {
-		fmt.Println("simd: not on this processor or build")
+		fmt.Fprintln(stdout, "simd: not on this processor or build")
 	}
 	if device, err := gpu.Open(); err != nil {
-		fmt.Println("cuda:", text.Safe(err.Error()))
+		fmt.Fprintln(stdout, "cuda:", text.Safe(err.Error()))
 	} else {
 		defer device.Close()
 		engines = append(engines, device)
-		fmt.Println("cuda:", text.Safe(strings.Join(device.Devices(), "; ")))
+		fmt.Fprintln(stdout, "cuda:", text.Safe(strings.Join(device.Devices(), "; ")))
 	}
 	const row = "%-7s %-9s %-9s %12s %9s\n"
-	fmt.Printf("\n"+row, "suite", "records", "engine", "M records/s", "MB/s")
+	fmt.Fprintf(stdout, "\n"+row, "suite", "records", "engine", "M records/s", "MB/s")
 	for _, shape := range []struct {
 		suite             core.Suite
 		shortest, longest int
@@ -62,9 +62,9 @@ func bench(ctx context.Context, duration time.Duration) error {
 			if err = errors.Join(err, ctx.Err()); err != nil {
 				return fmt.Errorf("the %s engine, in the suite %v: %w", e.Name(), load.Suite, err)
 			}
-			fmt.Printf(row, load.Suite, load.Records, e.Name(), fmt.Sprintf("%.2f", rate.Records/1e6), fmt.Sprintf("%.0f", rate.Bytes/1e6))
+			fmt.Fprintf(stdout, row, load.Suite, load.Records, e.Name(), fmt.Sprintf("%.2f", rate.Records/1e6), fmt.Sprintf("%.0f", rate.Bytes/1e6))
 		}
 	}
-	fmt.Println("\nAll engines agree.")
+	fmt.Fprintln(stdout, "\nAll engines agree.")
 	return nil
 }

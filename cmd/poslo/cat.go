@@ -3,95 +3,109 @@ package main
 import (
 	"cmp"
 	"context"
-	"os"
-	"slices"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
-	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/bytime"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 )
 
-// selection is the flags that the commands share which read an archive, and are no audit.
-type selection struct {
-	settings audit.Settings
-	query    query.Query
+func catCommand() *cobra.Command {
+	var s selection
+	var byTime, count bool
+	printer := newPrinter()
+	cmd := &cobra.Command{
+		Use:   "cat --trust PATH --archive ARCHIVE [flags]",
+		Short: "Print the records that verify",
+		Long: `Print the records that verify and meet all filters. Several --source or --tag mean
+any of them. If the answer is damaged, has a hole in its middle, or is of several
+branches of a fork, it says so on standard error, and the exit code is 1. It judges
+as an audit with the same options does, but a missing start fails it only with
+--retention or --policy.`,
+		Example: "  poslo cat --trust keys --archive archive --source 'web-*' --word alice --format text \\\n" +
+			"    --since 'last tuesday 10:00 Europe/Berlin' --until 11:00",
+		Args: cobra.NoArgs,
+	}
+	cmd.RunE = action(func(ctx context.Context, _ []string) error {
+		if !cmd.Flags().Changed("sort") {
+			byTime = printer.Format == evidence.Text
+		}
+		return s.run(ctx, func(q *query.Query) error {
+			printer.Zone, printer.WithContext = q.Zone, q.Context > 0
+			switch {
+			case count:
+				return printCount(ctx, q)
+			case byTime:
+				return printByTime(ctx, q, printer)
+			}
+			_, err := eachRecord(ctx, q, printer.Print)
+			return cmp.Or(err, printer.Flush())
+		})
+	})
+	s.addFlags(cmd)
+	formatFlag(cmd, printer)
+	flag(cmd, &byTime, "sort", "", "the `ORDER`: stream for each stream as it was signed, or time (default: time for text, and else stream)", option.Either("stream", "time"))
+	flag(cmd, &s.query.Context, "context", "", "also print `N` records before and after each match, of its source and tag", parseContext)
+	cmd.Flags().BoolVar(&count, "count", false, "print only how many records match")
+	cmd.Flags().BoolVar(&s.query.Unverified, "unverified", false, "also print what does not verify, as far as it decodes, with each such record marked")
+	cmd.MarkFlagsMutuallyExclusive("count", "context")
+	complete(cmd, "sort", "stream", "time")
+	return cmd
 }
 
-func (s *selection) addArchive(cmd *cobra.Command) {
-	trustFlag(cmd, &s.settings.Trust)
-	required(cmd, &s.settings.Archive, "archive", archiveUsage)
-	repeatable(cmd, &s.settings.Sources, "source", sourceUsage)
+func parseContext(text string) (int, error) {
+	if text == "0" {
+		return 0, nil
+	}
+	return option.Number(text, query.MaxContext)
 }
 
-func (s *selection) addFlags(cmd *cobra.Command) {
-	s.addArchive(cmd)
-	optional(cmd, &s.settings.Since, "since", sinceUsage)
-	optional(cmd, &s.settings.Until, "until", untilUsage)
-	cmd.Flags().Var((*list)(&s.query.Contains), "contains", "only records that hold this `TEXT` in a string; if repeated, all of them")
-	repeatable(cmd, &s.query.Word, "word", "only records that hold this `TEXT` with no letter or digit next to it, in a string or a number; if repeated, all of them")
-	verdictFlags(cmd, &s.settings)
-	optional(cmd, &s.settings.Catalog, "catalog", catalogUsage)
+func newPrinter() *evidence.Printer {
+	printer := evidence.NewPrinter(stdout)
+	printer.Terminal, printer.Colour = stdout.onTerminal, stdout.hasColour()
+	return printer
 }
 
-// run reports damage as it is met, and makes it the exit code 1 at the end.
-func (s *selection) run(ctx context.Context, do func(*query.Query) error) error {
-	s.settings.NoEngine = true
-	options, err := s.settings.Open(ctx, nil)
-	if err != nil {
-		return err
+func formatFlag(cmd *cobra.Command, printer *evidence.Printer) {
+	flag(cmd, &printer.Format, "format", "json", "the `FORMAT`: json; raw for the log field alone; or text for time, source, pod or tag, and message", evidence.ParseFormat)
+	complete(cmd, "format", "json", "raw", "text")
+}
+
+// eachRecord says what was searched if there is none.
+func eachRecord(ctx context.Context, q *query.Query, visit func(evidence.Record) error) (records int64, err error) {
+	err = q.Records(ctx, func(r evidence.Record) error {
+		records++
+		return visit(r)
+	})
+	if err == nil && records == 0 {
+		log.Info("no record matches: " + q.Missed())
 	}
-	defer options.Close()
-	warn(slices.Concat(options.Trust.Notes, options.Notes))
-	q, damaged := &s.query, false
-	q.Options = *options
-	if q.Catalog != nil && len(q.Word) > 0 {
-		audit.SpareMemory()
-	}
-	q.Damage = func(damage error) {
-		damaged = true
-		log.Error(damage.Error())
-	}
-	q.Note = func(note string) { log.Info(note) }
-	q.Warn = func(warning string) { log.Warn(warning) }
-	err = do(q)
-	if damaged {
-		return &exit{exitFinding, err}
+	return records, err
+}
+
+func printCount(ctx context.Context, q *query.Query) error {
+	records, err := eachRecord(ctx, q, func(evidence.Record) error { return nil })
+	if err == nil {
+		fmt.Fprintln(stdout, records)
 	}
 	return err
 }
 
-func catCommand() *cobra.Command {
-	var s selection
-	printer := query.NewPrinter(os.Stdout)
-	cmd := &cobra.Command{
-		Use:   "cat --trust PATH --archive ARCHIVE [flags]",
-		Short: "Print the records that verify",
-		Long: `Print the records that verify, each stream in order. If the answer is damaged, has
-a hole in its middle, or is of several branches of a fork, it says so on standard
-error, and the exit code is 1. It judges as an audit with the same options does,
-but a missing start fails it only with --retention or --policy.`,
-		Example: "  poslo cat --trust keys --archive archive --source 'web-*' --since 2h --contains root --format raw",
-		Args:    cobra.NoArgs,
-		RunE: action(func(ctx context.Context, _ []string) error {
-			printer.Terminal = isTerminal(os.Stdout)
-			return s.run(ctx, func(q *query.Query) error {
-				printed := false
-				err := q.Records(ctx, func(r query.Record) error {
-					printed = true
-					return printer.Print(r)
-				})
-				if err == nil && !printed {
-					log.Info("no record matches: " + q.Missed())
-				}
-				return cmp.Or(err, printer.Flush())
-			})
-		}),
+// printByTime prints what it has even if some chunks could not be read, as the other order does.
+func printByTime(ctx context.Context, q *query.Query, printer *evidence.Printer) error {
+	sorter := bytime.New(bytime.Memory)
+	defer sorter.Close()
+	var unsorted error
+	_, err := eachRecord(ctx, q, func(r evidence.Record) error {
+		unsorted = sorter.Add(r.Time(), printer.Line(r))
+		return unsorted
+	})
+	if unsorted != nil || ctx.Err() != nil {
+		return cmp.Or(err, ctx.Err())
 	}
-	s.addFlags(cmd)
-	flag(cmd, &printer.Raw, "format", "json", "the `FORMAT`: json, or raw for the log field alone", option.Either("json", "raw"))
-	cmd.Flags().BoolVar(&s.query.Unverified, "unverified", false, "also print what does not verify, as far as it decodes, with each such record marked")
-	complete(cmd, "format", "json", "raw")
-	return cmd
+	q.Stage("sorting")
+	return cmp.Or(sorter.Flush(ctx, stdout), err)
 }

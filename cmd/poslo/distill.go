@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -63,10 +62,10 @@ func distillFrames(ctx context.Context, cfg distill.Config, paths []string) erro
 		return err
 	}
 	invalid := 0
-	err = eachInput(ctx, paths, func(name string, r io.Reader) error {
-		return d.Read(ctx, r, func(problem error) {
+	err = eachInput(ctx, "distilling", paths, func(in openInput) error {
+		return d.Read(ctx, in, func(problem error) {
 			if invalid++; invalid <= maxComplaints {
-				log.Error(name, "cause", problem)
+				log.Error(in.name, "cause", problem)
 			}
 		})
 	})

@@ -51,7 +51,7 @@ CREDENTIAL that comes back: the line, a file that has it, or - for standard inpu
 			if errors.Is(err, edge.ErrRefused) || errors.Is(err, registrar.ErrRefused) {
 				return misuse(err)
 			} else if err == nil && issue == nil {
-				_, err = fmt.Println(key.Request)
+				_, err = fmt.Fprintln(stdout, key.Request)
 			} else if err == nil {
 				log.Info(fmt.Sprintf("%s is enrolled as %q", folder.Path, key.Source))
 			}
@@ -145,7 +145,7 @@ its source, so read them first.`,
 			} else if out.Len() == 0 {
 				return misuse(errors.New("there is no request in the input"))
 			}
-			_, err = fmt.Print(&out)
+			_, err = fmt.Fprint(stdout, &out)
 			return err
 		}),
 	}

@@ -3,13 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/identity"
@@ -131,10 +129,8 @@ func complete(cmd *cobra.Command, name string, values ...string) {
 
 const (
 	sourceUsage  = "only the sources that fit this `PATTERN`, with * for any text"
-	sinceUsage   = "only records from this `TIME` on: 2030-01-31T12:00Z, a date, yesterday, or an age such as 2h"
-	untilUsage   = "only records before this `TIME`"
+	sinceUsage   = "only records from this `TIME` on: 2030-01-31T12:00Z, a date, 'tuesday 10:00 Europe/Berlin', or an age such as 2h"
+	untilUsage   = "only records before this `TIME`; a time of day alone has the day and zone of --since"
 	archiveUsage = "the `ARCHIVE`: a directory, gs://bucket/prefix or s3://bucket/prefix"
 	catalogUsage = "what audits have verified, to read less: a `STORE` like the archive, outside it, and as well guarded as the state"
 )
-
-func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

@@ -16,6 +16,7 @@ import (
 	"github.com/poslo-log/poslo/internal/host/kubernetes"
 	"github.com/poslo-log/poslo/internal/host/pace"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -115,7 +116,7 @@ func trace(ctx context.Context, q *query.Query) error {
 		return err
 	}
 	mark := rand.Text()
-	fmt.Println("poslo is looking for this line:", mark)
+	fmt.Fprintln(stdout, "poslo is looking for this line:", mark)
 	// Some chunks by themselves have holes, and those are the audits' business.
 	q.Archive, q.Contains, q.Damage, q.Note, q.Warn = archive, []string{mark}, func(error) {}, nil, nil
 	for pause := time.Second; pace.Sleep(ctx, pause); pause = min(pause+time.Second/4, 15*time.Second) {
@@ -126,12 +127,12 @@ func trace(ctx context.Context, q *query.Query) error {
 			continue
 		}
 		found := false
-		err := q.Records(ctx, func(query.Record) error {
+		err := q.Records(ctx, func(evidence.Record) error {
 			found = true
 			return nil
 		})
 		if found {
-			fmt.Println("OK: the line is in the archive, and verifies.")
+			fmt.Fprintln(stdout, "OK: the line is in the archive, and verifies.")
 			return nil
 		}
 		if err != nil {

@@ -22,7 +22,7 @@ shows what the file claims. It never prints a secret.`,
 			if err := checkInputs(args); err != nil {
 				return err
 			}
-			err := inspect.File(args[0], func(line string) { fmt.Println(text.Safe(line)) })
+			err := inspect.File(args[0], func(line string) { fmt.Fprintln(stdout, text.Safe(line)) })
 			if errors.Is(err, inspect.ErrDamaged) {
 				return &exit{exitFinding, err}
 			} else if errors.Is(err, inspect.ErrForeign) {

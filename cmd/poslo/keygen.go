@@ -44,7 +44,7 @@ To rotate a key, make the new one with the old one's --name and --role.`,
 			} else if err != nil {
 				return err
 			}
-			_, err = fmt.Println(key.Public.Line())
+			_, err = fmt.Fprintln(stdout, key.Public.Line())
 			return err
 		}),
 	}

@@ -10,9 +10,11 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	_ "time/tzdata" // an image may have no zones
 
 	"github.com/spf13/cobra"
 
+	"github.com/poslo-log/poslo/internal/host"
 	"github.com/poslo-log/poslo/internal/host/logline"
 	"github.com/poslo-log/poslo/internal/host/option"
 )
@@ -32,7 +34,7 @@ type exit struct {
 
 func (e *exit) Error() string { return fmt.Sprint(e.cause) }
 
-var log = logline.Command(os.Stderr)
+var log = logline.Command(stderr)
 
 func main() { os.Exit(run()) }
 
@@ -40,13 +42,21 @@ func run() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal is not caught
-	cmd, err := newRoot().ExecuteContextC(ctx)
-	if err == nil {
-		return 0
-	}
+	root := newRoot()
+	root.SetOut(stdout)
+	cmd, err := root.ExecuteContextC(ctx)
 	e, ours := errors.AsType[*exit](err)
-	if !ours { // cobra's own errors are all about the command line
+	switch {
+	case ours:
+	case stdout.err != nil:
+		e = &exit{exitUnfinished, stdout.err}
+	case err == nil:
+		return 0
+	default: // cobra's own errors are all about the command line
 		e = &exit{exitUsage, fmt.Errorf("%s (see %s --help)", strings.Join(strings.Fields(err.Error()), " "), cmd.CommandPath())}
+	}
+	if e.cause != nil && ctx.Err() != nil && errors.Is(e.cause, context.Canceled) {
+		e.cause = host.ErrInterrupted
 	}
 	if e.cause != nil {
 		log.Error(strings.ReplaceAll(e.cause.Error(), "\n", "; "))
@@ -75,7 +85,7 @@ configuration; 3 could not finish.`,
 	cobra.EnableCommandSorting = false
 	root.AddCommand(keygenCommand(), enrolCommand(), issueCommand(), registrarCommand(), revokeCommand(),
 		signCommand(), provisionCommand(), relayCommand(), distillCommand(), anchorCommand(), auditCommand(), sourcesCommand(), catCommand(),
-		proveCommand(), checkCommand(), inspectCommand(), benchCommand(), versionCommand(), hookCommand())
+		proveCommand(), checkCommand(), checkerCommand(), inspectCommand(), benchCommand(), versionCommand(), hookCommand())
 	return root
 }
 

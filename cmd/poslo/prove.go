@@ -4,93 +4,70 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
-	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/proof"
-	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/page"
+	"github.com/poslo-log/poslo/internal/text"
 )
 
 func proveCommand() *cobra.Command {
 	var s selection
+	var html string
 	cmd := &cobra.Command{
-		Use:   "prove --trust PATH --archive ARCHIVE (--contains TEXT | --word TEXT) [flags]",
-		Short: "Write a proof of chosen records to standard output",
-		Long: `Write a proof of the records that hold the text in any string. It shows them, and
-no other record, to someone who has only the device's public key. A proof shows
-that records were signed; it never shows that others were not.`,
-		Example: "  poslo prove --trust keys --archive archive --contains 'Accepted password' > login.proof",
+		Use:   "prove --trust PATH --archive ARCHIVE [flags]",
+		Short: "Write a proof of chosen records",
+		Long: `Write a proof of the records that cat would print, to standard output or as a page.
+It takes a filter, or a source and a time. The proof shows those records, and no
+other, to someone who has only the device's public key. It shows that records were
+signed; it never shows that others were not.`,
+		Example: "  poslo prove --trust keys --archive archive --where kubernetes.namespace_name=shop --since 2h --html shop.html",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
-			if isTerminal(os.Stdout) {
-				return misuse(errors.New("a proof is binary: send standard output to a file"))
+			hasTime := s.settings.Since != "" || s.settings.Until != ""
+			hasSourceAndTime := len(s.settings.Sources) > 0 && hasTime
+			switch {
+			case !s.query.IsSet() && !hasSourceAndTime:
+				return misuse(errors.New("say what to disclose: give --contains, --word, --regex, --where or --tag, or else --source with --since or --until"))
+			case html == "" && stdout.onTerminal:
+				return misuse(errors.New("a proof is binary: send standard output to a file, or give --html"))
 			}
-			return s.run(ctx, func(q *query.Query) error {
-				encoded, records, err := q.Prove(ctx)
-				if errors.Is(err, query.ErrNoMatch) {
-					return fmt.Errorf("%w: %s", err, q.Missed())
-				} else if err != nil {
-					return err
-				}
-				if _, err = os.Stdout.Write(encoded); err == nil {
-					log.Info(fmt.Sprintf("proved %s in %s", report.Count(records, "record"), report.Count(len(encoded), "byte")))
-				}
-				return err
-			})
+			return s.run(ctx, func(q *query.Query) error { return prove(ctx, q, html) })
 		}),
 	}
 	s.addFlags(cmd)
-	cmd.MarkFlagsOneRequired("contains", "word")
+	optional(cmd, &html, "html", "write the proof to `FILE` instead, as a page that checks it in a browser")
 	return cmd
 }
 
-func checkCommand() *cobra.Command {
-	var trustPaths []string
-	cmd := &cobra.Command{
-		Use:     "check --trust PATH PROOF",
-		Short:   "Verify a proof, and print its records",
-		Example: "  poslo check --trust edge.pub login.proof",
-		Args:    oneArgument,
-		RunE: action(func(ctx context.Context, args []string) error {
-			trust, err := loadTrust(trustPaths)
-			if err != nil {
-				return err
-			}
-			if err := checkInputs(args); err != nil {
-				return err
-			}
-			return eachInput(ctx, args, func(name string, r io.Reader) error { return check(name, r, trust) })
-		}),
+func prove(ctx context.Context, q *query.Query, html string) error {
+	proof, disclosure, err := q.Prove(ctx)
+	if errors.Is(err, query.ErrNoMatch) {
+		return fmt.Errorf("%w: %s", err, q.Missed())
 	}
-	trustFlag(cmd, &trustPaths)
-	return cmd
-}
-
-func check(name string, r io.Reader, trust *identity.Trust) error {
-	data, err := io.ReadAll(io.LimitReader(r, proof.MaxSize+1))
+	if err == nil && html != "" {
+		proof, err = page.With(proof, disclosure.Total())
+	}
 	if err != nil {
 		return err
 	}
-	records, err := query.Proved(data, trust, func(warning string) { log.Warn(warning) })
-	if err != nil {
-		return &exit{exitFinding, fmt.Errorf("%s: %w", name, err)}
+	var sources []string
+	for _, source := range slices.SortedFunc(maps.Keys(disclosure), text.CompareNames) {
+		sources = append(sources, fmt.Sprintf("%d of %q", disclosure[source], source))
 	}
-	printer := query.NewPrinter(os.Stdout)
-	sources := map[string]bool{}
-	for _, record := range records {
-		sources[record.Certificate.Source] = true
-		if err := printer.Print(record); err != nil {
-			return err
-		}
+	log.Info(fmt.Sprintf("about to disclose %s: %s", report.Count(disclosure.Total(), "record"), strings.Join(sources, ", ")))
+	if html != "" {
+		err = report.SavePage(html, proof)
+	} else {
+		_, err = stdout.Write(proof)
 	}
-	if err = printer.Flush(); err == nil {
-		log.Info(fmt.Sprintf("OK: the proof verifies, and shows %s of %s", report.Count(len(records), "record"), report.Names("source", slices.Sorted(maps.Keys(sources)))))
+	if err == nil {
+		log.Info(fmt.Sprintf("proved %s in %s", report.Count(disclosure.Total(), "record"), report.Count(len(proof), "byte")))
 	}
 	return err
 }

@@ -49,7 +49,7 @@ PATH.kit is public, and goes to poslo relay. Neither file is ever overwritten.`,
 			} else if err != nil {
 				return err
 			}
-			_, err = fmt.Printf("stream %v: %d epochs, in %d bytes of EEPROM\n", made.Stream, epochs, len(made.Image))
+			_, err = fmt.Fprintf(stdout, "stream %v: %d epochs, in %d bytes of EEPROM\n", made.Stream, epochs, len(made.Image))
 			return err
 		}),
 	}

@@ -45,7 +45,7 @@ as a gap. The relay holds no secret. Set a port's speed first, with stty.`,
 				return misuse(fmt.Errorf("give one DEVICE, not %d: run a relay for each", len(lines)))
 			case (upstreams == nil) != (state == ""):
 				return misuse(errors.New("--upstream and --state go together"))
-			case upstreams == nil && isTerminal(os.Stdout):
+			case upstreams == nil && stdout.onTerminal:
 				return misuse(errors.New("frames are binary: give --upstream, or send standard output to a file or to poslo distill"))
 			}
 			if err := checkInputs(lines); err != nil {
@@ -69,7 +69,7 @@ as a gap. The relay holds no secret. Set a port's speed first, with stty.`,
 
 func runRelay(ctx context.Context, r *relay.Relay, path string, upstreams []string, state string) (err error) {
 	sink := func(_ string, frame []byte) error {
-		_, err := os.Stdout.Write(frame)
+		_, err := stdout.Write(frame)
 		return err
 	}
 	if upstreams != nil {

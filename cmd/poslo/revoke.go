@@ -63,10 +63,10 @@ without, the aggregators' do.`,
 // printTrust prints lines that may be appended to a trust, whose last line may have no end.
 func printTrust(lines []identity.Public) (err error) {
 	if info, failed := os.Stdout.Stat(); failed == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		_, err = fmt.Println()
+		_, err = fmt.Fprintln(stdout)
 	}
 	for i := 0; i < len(lines) && err == nil; i++ {
-		_, err = fmt.Println(lines[i])
+		_, err = fmt.Fprintln(stdout, lines[i])
 	}
 	return err
 }

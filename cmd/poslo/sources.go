@@ -2,14 +2,15 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
-	"os"
 	"text/tabwriter"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/query"
 	"github.com/poslo-log/poslo/internal/text"
 )
@@ -34,7 +35,7 @@ contents: only an audit verifies them.`,
 				} else if asJSON {
 					return printJSON(append([]query.Source{}, sources...))
 				}
-				table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+				table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 				fmt.Fprintln(table, "FROM\tTO\tRECORDS\tSOURCE")
 				for _, source := range sources {
 					from, to := "-", "-"
@@ -51,4 +52,12 @@ contents: only an audit verifies them.`,
 	optional(cmd, &s.settings.Catalog, "catalog", catalogUsage)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON list")
 	return cmd
+}
+
+func printJSON[T *report.Report | []query.Source](r T) error {
+	encoded, err := json.MarshalIndent(r, "", "  ")
+	if err == nil {
+		_, err = stdout.Write(append(event.Defuse(encoded), '\n'))
+	}
+	return err
 }

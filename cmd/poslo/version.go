@@ -27,7 +27,7 @@ func versionCommand() *cobra.Command {
 		Short: "Print the version",
 		Args:  cobra.NoArgs,
 		RunE: action(func(context.Context, []string) error {
-			_, err := fmt.Printf("poslo %s (format %d, %s, %s/%s)\n", version(), wire.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			_, err := fmt.Fprintf(stdout, "poslo %s (format %d, %s, %s/%s)\n", version(), wire.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return err
 		}),
 	}

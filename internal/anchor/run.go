@@ -216,7 +216,7 @@ func (r *run) publish(ctx context.Context, tree *storedTree, last published) (no
 		if r.isOvertaken(ctx, tree.Size) {
 			return none, store.ErrChanged
 		}
-		return none, fmt.Errorf("there is no quorum: the witnesses with a valid cosignature are %q", c.Witnesses)
+		return none, fmt.Errorf("there is no quorum: it has %s", c.Cosigners())
 	}
 	if err := r.shelf.Swap(ctx, anchors.CheckpointName, last.version, data); err != nil {
 		return none, err

@@ -6,6 +6,7 @@ package audit
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -31,6 +32,9 @@ func Run(ctx context.Context, o Options) *report.Report {
 
 	describeOptions(r, o)
 	r.Status = report.OK
+	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
+		err = host.ErrInterrupted
+	}
 	if err != nil {
 		r.Status, r.Error = report.Incomplete, err.Error()
 	}
@@ -170,8 +174,11 @@ func leftOut(o Options, chunks report.Chunks, s *judge.Survey) (notes []string) 
 	if chunks.Compared > 0 {
 		notes = append(notes, "the decoding of "+report.Count(chunks.Compared, "chunk")+" whose bytes are those that the catalog has as verified")
 	}
-	if o.Narrow() {
-		notes = append(notes, "the records and findings of other sources and times than those asked for, with all of "+report.Count(chunks.Outside, "chunk"))
+	const others = "the records and findings of other sources and times than those asked for"
+	if chunks.Outside > 0 {
+		notes = append(notes, others+", and so "+report.Count(chunks.Outside, "whole chunk"))
+	} else if o.Narrow() {
+		notes = append(notes, others)
 	}
 	if o.Shard.Count > 1 {
 		notes = append(notes, fmt.Sprintf("the records of %s, for other shards than %v", report.Count(chunks.OtherShards, "chunk"), o.Shard))

@@ -26,6 +26,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/words"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/internal/storage/store"
 	"github.com/poslo-log/poslo/test/rig/disktest"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
@@ -75,7 +76,7 @@ func search(r *pipetest.Rig, word string, changes ...pipetest.Option) (found []s
 	for _, change := range changes {
 		change(&q.Options)
 	}
-	err = q.Records(context.Background(), func(record query.Record) error {
+	err = q.Records(context.Background(), func(record evidence.Record) error {
 		found = append(found, string(record.Data[19:]))
 		return nil
 	})

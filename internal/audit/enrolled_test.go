@@ -9,7 +9,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/identity"
-	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -40,7 +40,7 @@ func TestAnotherIssuersCredentialTakesNoStream(t *testing.T) {
 		}
 		proof, _, err := r.Prove("paid")
 		r.Must(err)
-		records, err := query.Proved(proof, identity.NewTrust(r.IssuerKey.Public), nil)
+		records, err := evidence.Proved(proof, identity.NewTrust(r.IssuerKey.Public), nil)
 		if err != nil || len(records) != 3 {
 			t.Errorf("under its own issuer alone, the proof shows %d records: %v", len(records), err)
 		}
@@ -66,7 +66,7 @@ func TestAProofShowsARecordOnceUnderTwoIssuers(t *testing.T) {
 		parts = append(parts, proof[12:])
 	}
 	slices.SortFunc(parts, slices.Compare)
-	records, err := query.Proved(slices.Concat([]byte("\x89POSLOP\x02\x00\x00\x00\x02"), parts[0], parts[1]), r.Trust, nil)
+	records, err := evidence.Proved(slices.Concat([]byte("\x89POSLOP\x02\x00\x00\x00\x02"), parts[0], parts[1]), r.Trust, nil)
 	if err != nil || len(records) != 1 {
 		t.Errorf("it shows %d records: %v", len(records), err)
 	}

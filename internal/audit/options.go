@@ -62,6 +62,7 @@ type Options struct {
 
 	// For the report:
 	Version string
+	Zone    *time.Location    // in which the scope was given
 	Given   map[string]string // the options, as a user typed them
 	Notes   []string          // what is odd about them
 }

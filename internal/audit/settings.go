@@ -58,9 +58,9 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 		{"state", s.NewOnly && s.State == "", func() error { return errors.New("is needed to tell which chunks are new") }},
 		{"from_scratch", s.FromScratch, s.checkFromScratch},
 		{"shard", s.Shard != "", func() error { o.Shard, err = parseShard(s.Shard); return err }},
-		{"since", s.Since != "", func() error { o.Since, err = option.Time(s.Since, time.Now()); return err }},
+		{"since", s.Since != "", func() error { o.Since, err = option.ZonedTime(s.Since, time.Now()); return err }},
 		{"until", s.Until != "", func() error {
-			o.Until, err = option.Time(s.Until, time.Now())
+			o.Until, err = option.TimeAfter(s.Until, o.Since, time.Now())
 			if err == nil && !o.Since.Before(o.Until) {
 				return errors.New("is not after since")
 			}
@@ -89,6 +89,8 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 			return nil, &option.Error{Name: step.name, Err: err}
 		}
 	}
+	o.Zone = cmp.Or(o.Since, o.Until).Location()
+	o.Since, o.Until = o.Since.UTC(), o.Until.UTC()
 	if s.State != "" && store.Inside(s.State, s.Archive) {
 		o.Notes = append(o.Notes, "the state lies inside the archive, so whoever cuts the archive back can cut the state back too: keep it elsewhere")
 	}

@@ -3,9 +3,13 @@
 package host
 
 import (
+	"errors"
 	"fmt"
 	"runtime/debug"
 )
+
+// ErrInterrupted stands for whatever failed because the user asked to stop.
+var ErrInterrupted = errors.New("interrupted")
 
 // Guard calls f, and turns a panic into its error. Every goroutine that runs in
 // a plugin does its work under Guard: a panic there would end Fluent Bit.

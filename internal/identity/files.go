@@ -3,6 +3,7 @@ package identity
 import (
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -83,6 +84,17 @@ func trustFiles(path string) (files []string, err error) {
 // addFile returns its first mistake.
 func (t *Trust) addFile(file string, before *Trust) error {
 	content, err := text.ReadFile(file)
+	return t.addContent(file, content, err, before)
+}
+
+// Add adds the lines of a file that is open already, and returns its first mistake.
+func (t *Trust) Add(name string, file io.Reader) error {
+	content, err := text.Read(name, file)
+	return t.addContent(name, content, err, NewTrust())
+}
+
+// addContent is also told why the file could not be read.
+func (t *Trust) addContent(file, content string, err error, before *Trust) error {
 	if err == nil && IsPrivate(content) {
 		content, err = "", fmt.Errorf("%s: this is a private key, and a trust holds public ones (the .pub files)", file)
 	}

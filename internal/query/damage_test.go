@@ -13,6 +13,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/wire"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -25,7 +26,7 @@ func TestNoGroupReachesAcrossDamage(t *testing.T) {
 	r.Must(web.Sign("app", slices.Concat(group("a", 6), group("b", 4))))
 	r.Chunk(r.DoctorFrame(web.Frames()[0], func(e []pipetest.Epoch) { e[1].Records[0] = r.Events("x") }))
 	var grouped []bool
-	r.Must(r.Query(new([]error)).Records(context.Background(), func(record query.Record) error {
+	r.Must(r.Query(new([]error)).Records(context.Background(), func(record evidence.Record) error {
 		grouped = append(grouped, record.Group != nil)
 		return nil
 	}))
@@ -58,7 +59,7 @@ func TestOverlappingPartsShowARecordOnce(t *testing.T) {
 		parts = append(parts, proof[wire.MagicSize+4:])
 	}
 	slices.SortFunc(parts, bytes.Compare)
-	records, err := query.Proved(slices.Concat(wire.U32(wire.Proof.Magic(), 2), parts[0], parts[1]), r.Trust, nil)
+	records, err := evidence.Proved(slices.Concat(wire.U32(wire.Proof.Magic(), 2), parts[0], parts[1]), r.Trust, nil)
 	if len(records) != 2 || err != nil {
 		t.Errorf("it shows %d records: %v", len(records), err)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/format/wire"
+	"github.com/poslo-log/poslo/internal/query/filter"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
@@ -55,7 +56,7 @@ type certified struct {
 // fetcher fetches and verifies items. Only visitAll runs anything in parallel.
 type fetcher struct {
 	archive   store.Store
-	contains  []string
+	matcher   *filter.Matcher
 	verifiers *series.Verifiers
 	checker   *chunk.Checker
 	decoders  sync.Pool
@@ -69,7 +70,7 @@ type fetcher struct {
 
 func newFetcher(q *Query, e *audit.Examination) *fetcher {
 	return &fetcher{
-		archive: q.Archive, contains: q.Contains, verifiers: e.Verifiers(), checker: chunk.NewChecker(parallel),
+		archive: q.Archive, matcher: q.matcher, verifiers: e.Verifiers(), checker: chunk.NewChecker(parallel),
 		certified: map[*origin]certified{}, unread: e.Unread,
 	}
 }
@@ -142,7 +143,7 @@ func (from *fetcher) fetch(ctx context.Context, it *item) *fetched {
 	}
 	f.batches = hashed.Batches
 	for _, b := range f.batches {
-		f.lacks = append(f.lacks, slices.ContainsFunc(from.contains, func(text string) bool { return !bytes.Contains(b.Data, []byte(text)) }))
+		f.lacks = append(f.lacks, from.matcher.RulesOut(b.Data))
 	}
 	return f
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -75,7 +76,7 @@ func TestAProofKeepsDepthGroupAndOrder(t *testing.T) {
 	r.Chunk(web.Frames())
 	proof, n, err := r.Prove("hit")
 	r.Must(err)
-	records, err := query.Proved(proof, r.Trust, nil)
+	records, err := evidence.Proved(proof, r.Trust, nil)
 	if r.Must(err); n != 4 || len(records) != 4 || !bytes.Equal(records[1].Data, deep) {
 		t.Fatalf("it proves %d records, and shows %d", n, len(records))
 	}

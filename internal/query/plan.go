@@ -24,7 +24,7 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, *fetcher, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	q.known = c.times.with(e.Sources())
+	q.known, q.ruledOut = c.times.with(e.Sources()), len(c.ruledOut) > 0
 	t.tell(e.View)
 	gone := e.Gone(ctx)
 	t.tellWarnings(e)

@@ -24,9 +24,24 @@ type prover struct {
 	shown map[*fetched]map[int][]int
 }
 
-// Prove returns a proof of the selected records, and how many those are.
-func (q *Query) Prove(ctx context.Context) (encoded []byte, records int, err error) {
-	p, w := prover{shown: map[*fetched]map[int][]int{}}, walker{query: q, teller: newTeller(q)}
+// Disclosure is how many records a proof shows of each source.
+type Disclosure map[string]int
+
+// Total is how many it shows in all.
+func (d Disclosure) Total() (total int) {
+	for _, records := range d {
+		total += records
+	}
+	return total
+}
+
+// Prove returns a proof of the selected records.
+func (q *Query) Prove(ctx context.Context) (encoded []byte, records Disclosure, err error) {
+	w, err := newWalker(q)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, records := prover{shown: map[*fetched]map[int][]int{}}, Disclosure{}
 	err = each(ctx, q, w.teller, func(f *fetched) error {
 		err := w.walk(f, func(e epoch) error {
 			for _, r := range e.records {
@@ -39,7 +54,7 @@ func (q *Query) Prove(ctx context.Context) (encoded []byte, records int, err err
 					r.group.shown = true
 					p.show(r.group.start)
 				}
-				records++
+				records[f.cert.Source]++
 			}
 			for _, g := range e.closed {
 				if g.shown {
@@ -56,7 +71,7 @@ func (q *Query) Prove(ctx context.Context) (encoded []byte, records int, err err
 	if err == nil {
 		err = p.finish(func(*fetched) bool { return true })
 	}
-	if err == nil && records == 0 {
+	if err == nil && len(records) == 0 {
 		err = ErrNoMatch
 	}
 	return p.Bytes(), records, err

@@ -5,37 +5,49 @@ package query
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/engine"
 	"github.com/poslo-log/poslo/internal/format/words"
+	"github.com/poslo-log/poslo/internal/query/filter"
 )
 
 // Query selects records. Trust, Archive and Damage are required.
 type Query struct {
 	// Of these it heeds the scope, the witnesses, the retention, the acceptances and the catalog.
 	audit.Options
-	// Contains is texts that a record must all hold, in its strings.
-	Contains []string
-	// Word is texts that it must all hold with no letter or digit next to them: in its strings and
-	// numbers, its metadata, or its group's attributes.
-	Word []string
+	filter.Filter
+	// Context also selects that many records on either side of a match, with its stream and tag. It is not for a proof.
+	Context int
 	// Unverified also selects what does not verify, as far as it decodes.
 	Unverified bool
 	// Damage is told of all that may hide a selected record.
 	Damage func(error)
 	// Note and Warn, if set, are told of what is amiss and does not spoil the answer.
 	Note, Warn func(string)
+	// Stage, if set, is told as each part of the work begins, and returns where to count it.
+	Stage func(doing string) *audit.Progress
 
-	known sourceTimes // of the last answer
+	// Of the last answer:
+	matcher  *filter.Matcher
+	known    sourceTimes
+	searched int64 // records
+	ruledOut bool  // by the catalog
+}
+
+func (q *Query) stage(doing string) *audit.Progress {
+	if q.Stage == nil {
+		return new(audit.Progress)
+	}
+	return q.Stage(doing)
 }
 
 // examine fails unless it could finish.
 func (q *Query) examine(ctx context.Context, mode core.Mode, c audit.Collector) (*audit.Examination, error) {
 	o := q.Options
 	o.Mode, o.Engine, o.Settle, o.Words = mode, engine.CPU(), 0, q.keys()
+	o.Progress = q.stage("looking through the archive")
 	e, err := audit.Examine(ctx, o, c)
 	switch {
 	case err != nil:
@@ -61,13 +73,9 @@ func (q *Query) examineAll(ctx context.Context, c audit.Collector) (*audit.Exami
 }
 
 // keys returns the words that each selected record holds.
-func (q *Query) keys() (keys []words.Key) {
-	for _, word := range q.Word {
-		keys = append(keys, words.Of(word)...)
+func (q *Query) keys() []words.Key {
+	if q.matcher == nil || q.Context > 0 {
+		return nil
 	}
-	for _, text := range q.Contains {
-		keys = append(keys, words.Inside(text)...)
-	}
-	slices.Reverse(keys) // the end of an address is rarer than its start
-	return keys
+	return q.matcher.Keys()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -43,20 +44,26 @@ func TestPrinting(t *testing.T) {
 	r.Must(web.Sign("app", slices.Concat(r.Events("red \x1b[31m\xff"), event.AppendLine(nil, time.Unix(-1, 0), []byte("resource")),
 		[]byte("\x92\x92\x05\x81\xa1m\x01\x81\xa1n\x02"), event.EndOfGroup)))
 	r.Chunk(web.Frames())
-	printed := func(raw, terminal bool) string {
+	printed := func(format evidence.Format, terminal bool) string {
 		var out strings.Builder
-		p := query.NewPrinter(&out)
-		p.Raw, p.Terminal = raw, terminal
+		p := evidence.NewPrinter(&out)
+		p.Format, p.Terminal, p.Colour = format, terminal, terminal
 		r.Must(errors.Join(r.Query(nil).Records(context.Background(), p.Print), p.Flush()))
 		return out.String()
 	}
-	if got := printed(true, false); got != "red \x1b[31m\xff\n{\"n\":2}\n" {
+	if got := printed(evidence.Raw, false); got != "red \x1b[31m\xff\n{\"n\":2}\n" {
 		t.Errorf("raw: %q", got)
 	}
-	if got := printed(true, true); strings.Contains(got, "\x1b") || strings.Contains(got, "\xff") || !strings.HasPrefix(got, "red ") {
+	if got := printed(evidence.Raw, true); strings.Contains(got, "\x1b") || strings.Contains(got, "\xff") || !strings.HasPrefix(got, "red ") {
 		t.Errorf("on a terminal: %q", got)
 	}
-	got := printed(false, false)
+	if got := printed(evidence.Text, false); got != `2024-05-01T12:00:00.000Z web app red \x1b[31m\xff`+"\n1970-01-01T00:00:05.000Z web app {\"n\":2}\n" {
+		t.Errorf("text: %q", got)
+	}
+	if got := printed(evidence.Text, true); !strings.Contains(got, "mweb \x1b[0m") || strings.Contains(got, "\x1b[31m") {
+		t.Errorf("text on a terminal: %q", got)
+	}
+	got := printed(evidence.JSON, false)
 	for _, want := range []string{
 		`{"source":"web","identity":"edge","stream":"`, `"epoch":0,"index":0,"signed":"2024-05-01T12:00:00Z","tag":"app",`,
 		`"record":{"log":"red \u001b[31m\ufffd"},"msgpack":"kpLXAGYyLsAAAAAAgIGjbG9nqnJlZCAbWzMxbf8="}`,
@@ -89,7 +96,7 @@ func TestAProofAtTheDefaultSizes(t *testing.T) {
 		if r.Must(err); n != 1 || len(proof) >= 64<<10 || bytes.Count(proof, []byte("entry")) != 1 || bytes.Contains(proof, []byte("filler")) {
 			t.Errorf("%v: %d records in %d bytes, or with others", variant, n, len(proof))
 		}
-		records, err := query.Proved(proof, identity.NewTrust(r.DeviceKey.Public), nil)
+		records, err := evidence.Proved(proof, identity.NewTrust(r.DeviceKey.Public), nil)
 		if r.Must(err); len(records) != 1 || records[0].Epoch != 300 || records[0].Index != 123 {
 			t.Errorf("%v: it shows %+v", variant, records)
 		}
@@ -105,29 +112,29 @@ func TestEveryByteOfAProofCounts(t *testing.T) {
 	r.Chunk(twice)
 	proof, n, err := r.Prove("needle")
 	r.Must(err)
-	if records, err := query.Proved(proof, r.Trust, nil); n != 3 || len(records) != 3 {
+	if records, err := evidence.Proved(proof, r.Trust, nil); n != 3 || len(records) != 3 {
 		t.Fatalf("%d records are proved, and %d check: %v", n, len(records), err)
 	}
 	for i := range proof {
 		changed := slices.Clone(proof)
 		changed[i] ^= 1 << (i % 8)
 		for _, bad := range [][]byte{changed, proof[:i], append(slices.Clone(proof), proof[i])} {
-			if _, err := query.Proved(bad, r.Trust, nil); err == nil {
+			if _, err := evidence.Proved(bad, r.Trust, nil); err == nil {
 				t.Fatalf("byte %d of %d does not count", i, len(proof))
 			}
 		}
 	}
 
-	if _, err := query.Proved(proof, identity.NewTrust(r.DistillerKey.Public), nil); err == nil {
+	if _, err := evidence.Proved(proof, identity.NewTrust(r.DistillerKey.Public), nil); err == nil {
 		t.Error("a proof by an untrusted key checks")
 	}
 	key, warned := r.DeviceKey.Public, 0
 	key.Retired = r.Now
-	if _, err := query.Proved(proof, identity.NewTrust(key), func(string) { warned++ }); err != nil || warned != 1 {
+	if _, err := evidence.Proved(proof, identity.NewTrust(key), func(string) { warned++ }); err != nil || warned != 1 {
 		t.Errorf("a key retired later: %v, and %d warnings", err, warned)
 	}
 	key.Retired = r.Now.Add(-time.Hour)
-	if _, err := query.Proved(proof, identity.NewTrust(key), nil); err == nil {
+	if _, err := evidence.Proved(proof, identity.NewTrust(key), nil); err == nil {
 		t.Error("a proof by a key retired earlier checks")
 	}
 	if _, _, err := r.Prove("log"); !errors.Is(err, query.ErrNoMatch) {

@@ -9,26 +9,8 @@ import (
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/report"
-	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 )
-
-// Record is a log record. Its slices are valid during the call
-// that gets it.
-type Record struct {
-	Certificate *series.Certificate
-	Identity    string // the name under which its key is trusted
-	Epoch       uint64 // in its stream
-	Index       int    // in its epoch
-	Header      series.Header
-	Data        []byte
-	Branch      int    // above 0 on a further branch of a fork
-	Group       []byte // the marker that opened its OpenTelemetry group, if known
-	// GroupUnproved is set if a proof hides records between that marker and this one.
-	GroupUnproved bool
-	Unverified    bool // only if the query asks for such
-
-	group *group
-}
 
 // each fetches and verifies a query's items in parallel, and calls visit in order with
 // those that pass. Where some do not, it examines the archive again to say why.
@@ -40,7 +22,12 @@ func each(ctx context.Context, q *Query, t *teller, visit func(*fetched) error) 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	damaged := suspects{}
+	progress := q.stage("searching")
+	for _, it := range items {
+		progress.Total.Add(it.sectionAt.Size)
+	}
 	err = from.visitAll(ctx, items, func(f *fetched) error {
+		progress.Done.Add(f.sectionAt.Size)
 		if f.fault != nil || f.altered {
 			damaged[f.object.Name] = true
 		}
@@ -54,7 +41,7 @@ func each(ctx context.Context, q *Query, t *teller, visit func(*fetched) error) 
 
 // explain tells of the damage in some objects as an audit does.
 func explain(ctx context.Context, q *Query, t *teller, damaged suspects) error {
-	if len(damaged) == 0 {
+	if len(damaged) == 0 || ctx.Err() != nil {
 		return nil
 	}
 	e, err := q.examine(ctx, core.ModeAll, damaged)
@@ -73,12 +60,18 @@ func explain(ctx context.Context, q *Query, t *teller, damaged suspects) error {
 }
 
 // Records calls visit with each selected record that verifies, each stream in order.
-func (q *Query) Records(ctx context.Context, visit func(Record) error) error {
-	w := walker{query: q, teller: newTeller(q)}
+func (q *Query) Records(ctx context.Context, visit func(evidence.Record) error) error {
+	w, err := newWalker(q)
+	if err != nil {
+		return err
+	}
+	if q.Context > 0 {
+		visit = (&neighbours{width: q.Context, visit: visit}).add
+	}
 	return each(ctx, q, w.teller, func(f *fetched) error {
 		return w.walk(f, func(e epoch) error {
 			for _, r := range e.records {
-				if err := visit(r); err != nil {
+				if err := visit(r.Record); err != nil {
 					return err
 				}
 			}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit"
@@ -78,9 +79,22 @@ func (q *Query) List(ctx context.Context) ([]Source, error) {
 	return slices.SortedFunc(maps.Values(sources), func(a, b Source) int { return cmp.Compare(a.Source, b.Source) }), nil
 }
 
-// Missed says what the archive has, once a query has found nothing: a misspelt
-// source must not look like a quiet one.
+// Missed says what was searched and what the archive has, once a query has found nothing: a
+// misspelt source must not look like a quiet one.
 func (q *Query) Missed() string {
+	searched := "searched " + report.Count(q.searched, "record")
+	if !q.Since.IsZero() {
+		searched += " from " + report.Stamp(q.Since)
+	}
+	if !q.Until.IsZero() {
+		searched += " until " + report.Stamp(q.Until)
+	}
+	if q.IsSet() {
+		searched += " for " + q.matcher.String()
+	}
+	if q.ruledOut {
+		searched += "; the catalog ruled out the others"
+	}
 	var all, selected []string
 	var period report.Extent
 	for _, name := range slices.Sorted(maps.Keys(q.known)) {
@@ -100,5 +114,5 @@ func (q *Query) Missed() string {
 	if len(selected) == 0 {
 		return fmt.Sprintf("there is no such source; the archive has %s, and poslo sources lists them with their times", report.Names("source", all))
 	}
-	return fmt.Sprintf("the archive has %s %v", report.Names("source", selected), period)
+	return strings.TrimSpace(fmt.Sprintf("%s; the archive has %s %v", searched, report.Names("source", selected), period))
 }

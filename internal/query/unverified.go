@@ -4,6 +4,7 @@ import (
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/series"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 )
 
 // unverified returns the selected records of the i-th epoch of a batch, but for
@@ -12,13 +13,19 @@ func (w *walker) unverified(f *fetched, b *core.Batch, i, index int, sound func(
 	e := epoch{index: index}
 	w.group = nil
 	header, _ := series.ParseHeader(b.Headers[i])
+	takesTag := w.query.matcher.TakesTag(header.Tag)
 	for j := range b.Count(i) {
 		data := b.Record(i, j)
 		kind, at := event.Peek(data)
-		if kind == event.Log && !sound(j) && w.wants(data, at) {
-			e.records = append(e.records, Record{
-				Certificate: f.cert, Identity: f.identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: int(f.branch), Unverified: true,
-			})
+		if kind != event.Log || sound(j) {
+			continue
+		}
+		wanted, asContext := w.wants(data, at, takesTag)
+		if wanted {
+			e.records = append(e.records, selected{Record: evidence.Record{
+				Certificate: f.cert, Identity: f.identity, Epoch: f.cert.Epoch(index), Index: j, Header: header, Data: data, Branch: int(f.branch),
+				Unverified: true, Context: asContext,
+			}})
 		}
 	}
 	return e

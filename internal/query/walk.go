@@ -12,7 +12,8 @@ import (
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
-	"github.com/poslo-log/poslo/internal/format/words"
+	"github.com/poslo-log/poslo/internal/query/evidence"
+	"github.com/poslo-log/poslo/internal/query/filter"
 )
 
 // walker yields each selected record once, however often it was archived.
@@ -21,13 +22,12 @@ type walker struct {
 	teller    *teller
 	verifiers series.Verifiers
 	decoder   block.Decoder
-	texts     event.Texts
 	stream    judge.StreamKey
 	branch    int32
 	done      map[uint64]*epochDone // the epochs of the stream that later items can hold again
 	group     *group
-	lacksText bool          // the block at hand has no record that is asked for
-	records   []Record      // of the epoch at hand
+	lacksText bool          // no record of the block at hand matches, other than through its group
+	records   []selected    // of the epoch at hand
 	header    series.Header // of the last epoch
 
 	// The last frame of the invalid set, as its epochs come one by one:
@@ -51,13 +51,20 @@ type single struct {
 // epoch is one epoch of a fetched item, with the records of it to yield.
 type epoch struct {
 	index   int // in its series
-	records []Record
+	records []selected
 	closed  []*group // those that end in it
+}
+
+// selected is a record to yield.
+type selected struct {
+	evidence.Record
+	group *group
 }
 
 // group is an OpenTelemetry group.
 type group struct {
 	marker     []byte
+	meets      filter.Group
 	start, end place
 	shown      bool // in a proof
 }
@@ -68,28 +75,30 @@ type place struct {
 	epoch, record int
 }
 
-// wants reports whether a record of that time, in the group at hand, is selected.
-func (w *walker) wants(record []byte, at int64) bool {
-	q := w.query
-	if q.Timed() && !q.Within(at, at) {
-		return false
-	}
-	for _, text := range q.Contains {
-		if !event.Contains(record, []byte(text)) {
-			return false
-		}
-	}
-	for _, word := range q.Word {
-		hasWord := func(text []byte) bool { return words.Index(text, []byte(word)) >= 0 }
-		if !w.texts.Any(record, hasWord) && (w.group == nil || !w.texts.Any(w.group.marker, hasWord)) {
-			return false
-		}
-	}
-	return true
+func newWalker(q *Query) (w *walker, err error) {
+	q.searched = 0
+	q.matcher, err = q.Compile()
+	return &walker{query: q, teller: newTeller(q)}, err
 }
 
-// oneFlush reports whether two epochs were signed together. A group lies within one.
-func oneFlush(a, b series.Header) bool { return a.Time == b.Time && bytes.Equal(a.Tag, b.Tag) }
+// wants reports whether a record of that time, in the group at hand, is selected, and if only as context.
+func (w *walker) wants(record []byte, at int64, takesTag bool) (wanted, asContext bool) {
+	q := w.query
+	if q.Timed() && !q.Within(at, at) {
+		return false, false
+	}
+	q.searched++
+	if !takesTag {
+		return false, false
+	}
+	var matches bool
+	if w.group != nil {
+		matches = q.matcher.Matches(record, w.group.meets)
+	} else {
+		matches = !w.lacksText && q.matcher.Matches(record, nil)
+	}
+	return matches || q.Context > 0, !matches
+}
 
 func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	if f.umbrella != nil && (f.fault != nil || f.refused) {
@@ -162,9 +171,10 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 		done.singles = map[single]bool{}
 	}
 	header, _ := series.ParseHeader(b.Headers[0])
-	if !oneFlush(w.header, header) {
+	if !evidence.OneFlush(w.header, header) {
 		w.group, w.header = nil, series.Header{Time: header.Time, Tag: bytes.Clone(header.Tag)}
 	}
+	takesTag := w.query.matcher.TakesTag(header.Tag)
 	for j := range b.Count(0) {
 		data := b.Record(0, j)
 		if link == nil && !sound(j) {
@@ -174,11 +184,17 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 		kind, at := event.Peek(data)
 		switch {
 		case kind == event.GroupStart:
-			w.group = &group{marker: bytes.Clone(data), start: place{f, index, j}}
+			w.group = &group{marker: bytes.Clone(data), meets: w.query.matcher.Group(data), start: place{f, index, j}}
 		case kind == event.GroupEnd && w.group != nil:
 			w.group.end, w.group, e.closed = place{f, index, j}, nil, append(e.closed, w.group)
-		case kind == event.Log && !w.lacksText && w.wants(data, at) && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
-			r := Record{Certificate: f.cert, Identity: f.identity, Epoch: number, Index: j, Header: header, Data: data, Branch: branch, group: w.group}
+		case kind == event.Log && (done.singles == nil || !done.singles[single{f.verifier.KeyID(), j}]):
+			wanted, asContext := w.wants(data, at, takesTag)
+			if !wanted {
+				continue
+			}
+			r := selected{group: w.group, Record: evidence.Record{
+				Certificate: f.cert, Identity: f.identity, Epoch: number, Index: j, Header: header, Data: data, Branch: branch, Context: asContext,
+			}}
 			if w.group != nil {
 				r.Group = w.group.marker
 			}

@@ -1,6 +1,7 @@
 package text
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io/fs"
@@ -138,4 +139,15 @@ func FuzzSafe(f *testing.F) {
 			t.Fatalf("Safe(%q) = %q", s, got)
 		}
 	})
+}
+
+func TestNamesSortAsPeopleCount(t *testing.T) {
+	want := []string{"", "9", "10", "node", "node-02", "node-2", "node-2a", "node-10", "node-10-1", "node-99999999999999999999999", "node-a", "nodes"}
+	for i, a := range want {
+		for j, b := range want {
+			if got := CompareNames(a, b); got != cmp.Compare(i, j) {
+				t.Errorf("%q against %q: %d", a, b, got)
+			}
+		}
+	}
 }

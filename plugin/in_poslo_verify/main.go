@@ -7,6 +7,7 @@ import "C"
 
 import (
 	"sync"
+	_ "time/tzdata" // an image may have no zones
 	"unsafe"
 
 	"github.com/fluent/fluent-bit-go/input"

@@ -15,7 +15,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/frame"
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
-	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -38,7 +38,7 @@ func restoredV2(t *testing.T) (r *pipetest.Rig, read func(...string) []byte) {
 func TestEnrolledFiles(t *testing.T) {
 	r, read := restoredV2(t)
 	r.Expect(r.Audit(), 3)
-	if records, err := query.Proved(read("world.proof"), r.Trust, nil); err != nil || len(records) != 1 || !bytes.HasSuffix(records[0].Data, []byte("world")) {
+	if records, err := evidence.Proved(read("world.proof"), r.Trust, nil); err != nil || len(records) != 1 || !bytes.HasSuffix(records[0].Data, []byte("world")) {
 		t.Errorf("the proof shows %v, %v", records, err)
 	}
 	r.Remove(r.Names()...)
@@ -65,7 +65,7 @@ func TestEnrolledFilesThatMustBeRejected(t *testing.T) {
 			}
 		}
 	}
-	if _, err := query.Proved(read("reject", "version-1.proof"), r.Trust, nil); err == nil {
+	if _, err := evidence.Proved(read("reject", "version-1.proof"), r.Trust, nil); err == nil {
 		t.Error("version-1.proof is accepted")
 	}
 	r.Write("one.poslo", read("reject", "version-1.poslo"))

@@ -26,6 +26,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
@@ -78,7 +79,7 @@ func TestChunks(t *testing.T) {
 	r := restored(t)
 	r.Expect(r.Audit(), 78, damagedEpoch)
 	var out bytes.Buffer
-	printer := query.NewPrinter(&out)
+	printer := evidence.NewPrinter(&out)
 	r.Must(errors.Join(r.Query(new([]error)).Records(context.Background(), printer.Print), printer.Flush()))
 	if !bytes.Equal(out.Bytes(), golden(t, "records.jsonl")) {
 		t.Errorf("cat prints:\n%s", &out)
@@ -126,7 +127,7 @@ func TestAuditorsState(t *testing.T) {
 }
 
 func TestProof(t *testing.T) {
-	records, err := query.Proved(golden(t, "world.proof"), restored(t).Trust, nil)
+	records, err := evidence.Proved(golden(t, "world.proof"), restored(t).Trust, nil)
 	if err != nil || len(records) != 4 {
 		t.Fatalf("%d records, %v", len(records), err)
 	}
@@ -182,7 +183,7 @@ func TestWhatMustBeRejected(t *testing.T) {
 		case ".frames":
 			rejected = frame.Check(new(series.Verifiers), new(block.Decoder), data, 256).Fault != nil
 		case ".proof":
-			_, err := query.Proved(data, r.Trust, nil)
+			_, err := evidence.Proved(data, r.Trust, nil)
 			rejected = err != nil
 		case ".poslo":
 			r.Write("one.poslo", data)

@@ -11,6 +11,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 )
 
 // answer is what cat or prove gave.
@@ -21,7 +22,7 @@ type answer struct {
 	unproved int
 }
 
-func (a *answer) add(r query.Record) error {
+func (a *answer) add(r evidence.Record) error {
 	e, _ := event.Parse(r.Data)
 	line, _ := e.Field("log")
 	a.lines = append(a.lines, string(line))
@@ -99,8 +100,8 @@ func (w *world) prove(q *query.Query, a *answer) {
 	if !slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.enrolled && !w.ownIssuerCameFirst(e.stream) }) {
 		lines = slices.DeleteFunc(lines, func(line identity.Public) bool { return line.Name == "other" })
 	}
-	records, err := query.Proved(proof, identity.NewTrust(lines...), func(string) {})
-	if err != nil || len(records) != count {
+	records, err := evidence.Proved(proof, identity.NewTrust(lines...), func(string) {})
+	if err != nil || len(records) != count.Total() {
 		fail(fmt.Sprint("a proof of ", count, " records shows ", len(records), ": ", err))
 	}
 	for _, r := range records {

@@ -5,7 +5,6 @@ package ledger
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/facts"
@@ -85,7 +84,7 @@ func loadCheckpoint(ctx context.Context, shelf store.Shelf, policy *anchors.Poli
 	case !c.Signed:
 		return none, brokenError("no log of the policy signed its checkpoint")
 	case !c.HasQuorum():
-		return none, brokenError(fmt.Sprintf("its checkpoint lacks a quorum, with valid cosignatures only of %q", c.Witnesses))
+		return none, brokenError("its checkpoint lacks a quorum: it has " + c.Cosigners())
 	}
 	return c, nil
 }

@@ -1,9 +1,12 @@
 package read
 
 import (
+	"bytes"
+
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/format/event"
+	"github.com/poslo-log/poslo/internal/format/series"
 	"github.com/poslo-log/poslo/internal/format/words"
 )
 
@@ -18,7 +21,13 @@ type harvest struct {
 }
 
 func (h *harvest) add(b *core.Batch) {
+	var tag []byte
 	for i := range b.Len() {
+		header, _ := series.ParseHeader(b.Headers[i]) // it counts as far as it parses
+		if !bytes.Equal(header.Tag, tag) {
+			tag = header.Tag
+			h.set.AddText(tag)
+		}
 		for j := range b.Count(i) {
 			record := b.Record(i, j)
 			h.set.Add(record)

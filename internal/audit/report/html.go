@@ -3,12 +3,15 @@ package report
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	_ "embed" // the page's template
+	"encoding/base64"
 	"fmt"
 	"html/template"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/text"
@@ -16,6 +19,11 @@ import (
 
 //go:embed page.html
 var pageSource string
+
+// filterScript hides the rows and findings of other sources. The page is whole without it.
+//
+//go:embed filter.js
+var filterScript string
 
 // The page shows this many rows and findings before it folds the rest away, and
 // no more than maxListed findings at all. The JSON has every one.
@@ -103,7 +111,7 @@ func (r *Report) view() view {
 		v.Rows = append(v.Rows, row{source, string(states[source]), findings[source], v.bars(list)})
 	}
 	slices.SortFunc(v.Rows, func(a, b row) int {
-		return cmp.Or(min(b.Findings, 1)-min(a.Findings, 1), cmp.Compare(a.Source, b.Source))
+		return cmp.Or(min(b.Findings, 1)-min(a.Findings, 1), text.CompareNames(a.Source, b.Source))
 	})
 	v.SourcesTotal = len(v.Rows)
 	v.Rows, v.MoreRows = v.Rows[:min(len(v.Rows), unfolded)], v.Rows[min(len(v.Rows), unfolded):]
@@ -132,9 +140,15 @@ func (v view) bars(spans []Span) (bars []bar) {
 	return bars
 }
 
-// HTML returns the report as one page that needs no other file and runs no script.
+// HTML returns the report as one page that needs no other file.
 func (r *Report) HTML() ([]byte, error) {
-	page, err := template.New("page").Funcs(template.FuncMap{"safe": text.Safe, "stamp": Stamp}).Parse(pageSource)
+	script := strings.ReplaceAll(filterScript, "\r\n", "\n") // as a browser hashes it
+	sum := sha256.Sum256([]byte(script))
+	page, err := template.New("page").Funcs(template.FuncMap{
+		"safe": text.Safe, "stamp": Stamp,
+		"script":     func() template.JS { return template.JS(script) },
+		"scriptHash": func() string { return base64.StdEncoding.EncodeToString(sum[:]) },
+	}).Parse(pageSource)
 	if err != nil {
 		return nil, err
 	}
@@ -143,12 +157,17 @@ func (r *Report) HTML() ([]byte, error) {
 	return out.Bytes(), err
 }
 
-// SaveHTML writes that page. A reader of the path sees the old one or the new one.
+// SaveHTML writes that page.
 func (r *Report) SaveHTML(path string) error {
 	page, err := r.HTML()
 	if err != nil {
 		return err
 	}
+	return SavePage(path, page)
+}
+
+// SavePage writes any page. A reader of the path sees the old one or the new one.
+func SavePage(path string, page []byte) error {
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() { // such as /dev/stdout
 		return os.WriteFile(path, page, 0o644)
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -33,14 +34,14 @@ func TestUsersTextStaysText(t *testing.T) {
 	}
 	raw, _ := os.ReadFile(path)
 	html := string(raw)
-	for _, bad := range []string{"<script", `" onload="`, "\x1b", "\u202e", "ZgotmplZ", "http"} {
+	for _, bad := range []string{"<script>alert", `" onload="`, "\x1b", "\u202e", "ZgotmplZ", "http"} {
 		if strings.Contains(strings.Replace(html, "http-equiv", "", 1), bad) {
 			t.Errorf("the page holds %q", bad)
 		}
 	}
-	verdict, worst, other := strings.Index(html, "FAILED"), strings.Index(html, "z&lt;/th&gt;&lt;script&gt;"), strings.Index(html, "web-0")
-	if verdict < 0 || verdict > worst || worst > other || other > strings.Index(html, "Findings (1)") {
-		t.Error("the order is not the verdict, the sources with findings, the others, the findings")
+	verdict, worst, other := strings.Index(html, "FAILED"), strings.Index(html, `<tr data-source="z&lt;/th&gt;&lt;script&gt;`), strings.Index(html, "web-2<")
+	if verdict < 0 || !slices.IsSorted([]int{verdict, strings.Index(html, "Findings (1)"), worst, other, strings.Index(html, "web-10<")}) {
+		t.Error("the order is not the verdict, the findings, the sources with findings, the others by their numbers")
 	}
 	if !strings.Contains(html, `class="missing" style="left:20.00%;width:30.00%"`) || !strings.Contains(html, "976 more sources") || len(html) > 500_000 {
 		t.Errorf("the page of %d bytes lacks the missing span, or does not fold", len(html))

@@ -163,3 +163,11 @@ func (m *member) when(times map[*Witness]int64, latest bool) int64 {
 	}
 	return signed[m.needs-1]
 }
+
+// Cosigners says who has cosigned, for a message on a missing quorum.
+func (c Checkpoint) Cosigners() string {
+	if len(c.Witnesses) == 0 {
+		return "no valid cosignature of any witness in the policy"
+	}
+	return "valid cosignatures only of " + strings.Join(c.Witnesses, ", ")
+}

@@ -171,32 +171,6 @@ func (e Event) Field(name string) (text []byte, ok bool) {
 	return text, ok
 }
 
-// Contains reports whether any string among the values of a record's body, at any
-// depth, holds the text. Where there is no body to be found, any of its bytes may.
-func Contains(record, text []byte) bool {
-	if !bytes.Contains(record, text) {
-		return false
-	}
-	size, children := item(record)
-	if children != 2 || !isArray(record) || Size(record) != len(record) {
-		return true
-	}
-	var e Event
-	if _, e.Body = Cut(record[size:]); !isMap(e.Body) {
-		return true
-	}
-	for _, value := range e.Fields() {
-		for len(value) > 0 {
-			size, _ := item(value)
-			if s, ok := Text(value[:size]); ok && bytes.Contains(s, text) {
-				return true
-			}
-			value = value[size:]
-		}
-	}
-	return false
-}
-
 // AppendHead appends all of an event but its body, with no metadata.
 func AppendHead(b []byte, at time.Time) []byte {
 	b = binary.BigEndian.AppendUint32(append(b, 0x92, 0x92, 0xd7, 0), uint32(at.Unix()))
@@ -205,7 +179,12 @@ func AppendHead(b []byte, at time.Time) []byte {
 
 // AppendLine appends the event {"log": line}.
 func AppendLine(b []byte, at time.Time, line []byte) []byte {
-	return msgp.AppendStringFromBytes(append(AppendHead(b, at), "\x81\xa3log"...), line)
+	return AppendLineBody(AppendHead(b, at), line)
+}
+
+// AppendLineBody appends the body of that event.
+func AppendLineBody(b, line []byte) []byte {
+	return msgp.AppendStringFromBytes(append(b, "\x81\xa3log"...), line)
 }
 
 // EndOfGroup is the marker that closes a group.

@@ -92,10 +92,10 @@ func TestJSON(t *testing.T) {
 	}
 }
 
-func TestContains(t *testing.T) {
+func TestASearchSeesEachStringByItself(t *testing.T) {
 	e, _ := Parse([]byte("\x92\x01\x82\xa3key\x91\x81\xa1n\xa6needle\xa1x\x92\xa1a\xa1b"))
 	for text, want := range map[string]bool{"needle": true, "eed": true, "key": false, "a\xa1b": false, "hay": false} {
-		if Contains(e.Raw, []byte(text)) != want {
+		if new(Texts).Any(e.Body, InnerKeys, func(s []byte) bool { return bytes.Contains(s, []byte(text)) }) != want {
 			t.Errorf("wrong answer for %q", text)
 		}
 	}
@@ -135,7 +135,9 @@ func FuzzEvents(f *testing.F) {
 		if j.Value(e.Body); !json.Valid(j.Out) {
 			t.Fatalf("%s is no JSON", j.Out)
 		}
-		Contains(record, []byte("a"))
+		var texts Texts
+		texts.Each(record, func([]byte) {})
+		texts.At(e.Body, "a.b", func([]byte) bool { return false })
 	})
 }
 

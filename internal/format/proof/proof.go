@@ -72,9 +72,13 @@ func (b *Builder) Bytes() []byte {
 	return out
 }
 
-// Check verifies a proof against the keys that it names. Whether to trust those
+// Check verifies a proof, or the one in a page, against the keys that it names. Whether to trust those
 // is the caller's question.
-func Check(data []byte) (parts []Part, err error) {
+func Check(file []byte) (parts []Part, err error) {
+	data, err := unwrap(file)
+	if err != nil {
+		return nil, err
+	}
 	if err := wire.Proof.CheckMagic(data); err != nil {
 		return nil, err
 	} else if len(data) > MaxSize {

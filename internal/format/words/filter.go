@@ -44,6 +44,12 @@ func (s *Set) Add(record []byte) {
 	s.add(s.found)
 }
 
+// AddText adds those of a text.
+func (s *Set) AddText(text []byte) {
+	s.found = appendKeys(s.found[:0], text)
+	s.add(s.found)
+}
+
 // Take adds the words of another set.
 func (s *Set) Take(other *Set) { s.add(other.keys) }
 

@@ -7,6 +7,7 @@ package words
 
 import (
 	"bytes"
+	"cmp"
 	"unicode"
 	"unicode/utf8"
 )
@@ -29,8 +30,8 @@ var foldedASCII = func() (table [utf8.RuneSelf]byte) {
 	return table
 }()
 
-// Tables names what says which characters are letters. Filters made with other tables may lack a word.
-const Tables = "Unicode " + unicode.Version
+// Tables names what is searched, and what says which characters are letters. Filters made with others may lack a word.
+const Tables = "records and tags, Unicode " + unicode.Version
 
 // fold returns the least of a letter's cases, a digit as it is, and 0 for all else.
 func fold(r rune) rune {
@@ -44,6 +45,23 @@ func fold(r rune) rune {
 		}
 	}
 	return least
+}
+
+// Fold appends a text with each letter in the one case that its key has.
+func Fold(out, text []byte) []byte {
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		switch {
+		case r < utf8.RuneSelf:
+			out = append(out, cmp.Or(foldedASCII[r], text[0]))
+		case unicode.IsLetter(r):
+			out = utf8.AppendRune(out, fold(r))
+		default:
+			out = append(out, text[:size]...)
+		}
+		text = text[size:]
+	}
+	return out
 }
 
 // appendKeys appends those of a text's words, in order.

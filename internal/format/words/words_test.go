@@ -99,10 +99,11 @@ func TestNoFilterRulesOutARecordThatMatches(t *testing.T) {
 		from := all[random.IntN(len(all))]
 		start := random.IntN(len(from) + 1)
 		wanted := from[start : start+random.IntN(len(from)-start+1)]
-		if event.Contains(record, wanted) && lacks(filter, Inside(string(wanted))) {
+		seen := all[1:]
+		if slices.ContainsFunc(seen, func(text []byte) bool { return bytes.Contains(text, wanted) }) && lacks(filter, Inside(string(wanted))) {
 			t.Fatalf("%q contains %q", record, wanted)
 		}
-		if !texts.Any(record, func(text []byte) bool { return Index(text, wanted) >= 0 }) {
+		if !slices.ContainsFunc(seen, func(text []byte) bool { return Index(Fold(nil, text), Fold(nil, wanted)) >= 0 }) {
 			continue
 		}
 		lookedUp += len(Of(string(wanted)))

@@ -47,7 +47,7 @@ func File(path string, show func(string)) error {
 	switch kind, ours := wire.Sniff(head[:n]); {
 	case kind == wire.Frame:
 		err = frames(whole, show)
-	case kind == wire.Proof:
+	case kind == wire.Proof || !ours && strings.HasSuffix(path, ".html"):
 		err = proofFile(whole, show)
 	case kind == wire.Chunk || !ours && strings.HasSuffix(path, chunk.Suffix):
 		err = chunkFile(f, head, show)

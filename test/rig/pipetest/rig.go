@@ -27,6 +27,7 @@ import (
 	"github.com/poslo-log/poslo/internal/host/logline"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
+	"github.com/poslo-log/poslo/internal/query/evidence"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
@@ -320,7 +321,7 @@ func (r *Rig) Cat(changes ...func(*query.Query)) (lines []string, damage []error
 	for _, change := range changes {
 		change(q)
 	}
-	r.Must(q.Records(context.Background(), func(record query.Record) error {
+	r.Must(q.Records(context.Background(), func(record evidence.Record) error {
 		e, _ := event.Parse(record.Data)
 		line, _ := e.Field("log")
 		lines = append(lines, string(line))
@@ -333,5 +334,6 @@ func (r *Rig) Cat(changes ...func(*query.Query)) (lines []string, damage []error
 func (r *Rig) Prove(text string) (proof []byte, records int, err error) {
 	q := r.Query(new([]error))
 	q.Contains = []string{text}
-	return q.Prove(context.Background())
+	proof, disclosure, err := q.Prove(context.Background())
+	return proof, disclosure.Total(), err
 }

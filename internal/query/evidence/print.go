@@ -1,21 +1,45 @@
-package query
+package evidence
 
 import (
 	"bufio"
+	"fmt"
 	"io"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/text"
 )
 
+// Format is how a record is printed.
+type Format int
+
+// The formats.
+const (
+	JSON Format = iota
+	Raw         // its log field, or its body as JSON if it has none
+	Text        // its time, source, pod or tag, and message
+)
+
+// ParseFormat reads a format's name.
+func ParseFormat(name string) (Format, error) {
+	index := slices.Index([]string{"json", "raw", "text"}, strings.ToLower(name))
+	if index < 0 {
+		return 0, fmt.Errorf("%q is none of json, raw and text", name)
+	}
+	return Format(index), nil
+}
+
 // Printer writes records, one a line.
 type Printer struct {
-	// Raw writes a record's log field, or its body as JSON if it has none.
-	Raw bool
-	// Terminal escapes what a terminal would act on. JSON always does.
+	Format Format
+	// Terminal escapes what a terminal would act on. Only Raw ever leaves that as it is.
 	Terminal bool
+	// For Text:
+	Zone                *time.Location
+	Colour, WithContext bool
 
 	out  *bufio.Writer
 	json event.JSON
@@ -28,30 +52,48 @@ type Printer struct {
 }
 
 // NewPrinter returns a Printer of JSON. Call Flush at the end.
-func NewPrinter(w io.Writer) *Printer { return &Printer{out: bufio.NewWriterSize(w, 256<<10)} }
+func NewPrinter(w io.Writer) *Printer {
+	return &Printer{Zone: time.UTC, out: bufio.NewWriterSize(w, 256<<10)}
+}
 
 // Flush writes what is buffered.
 func (p *Printer) Flush() error { return p.out.Flush() }
 
 // Print writes one record.
 func (p *Printer) Print(r Record) error {
-	if line, ok := event.Line(r.Data); ok && p.Raw && !p.Terminal && !r.Unverified {
-		_, _ = p.out.Write(line) // the error stays
-		return p.out.WriteByte('\n')
-	}
-	e, isEvent := event.Parse(r.Data)
+	_, err := p.out.Write(p.Line(r))
+	return err
+}
+
+// Line returns what Print would write. It is valid until the next call.
+func (p *Printer) Line(r Record) []byte {
 	p.json = event.JSON{Out: p.json.Out[:0]}
-	if r.Unverified && p.Raw && isEvent {
-		p.json.Out = append(p.json.Out, "UNVERIFIED "...)
+	switch p.Format {
+	case JSON:
+		p.appendJSON(&r)
+	case Raw:
+		p.appendRaw(&r)
+	case Text:
+		p.appendText(&r)
 	}
-	var line []byte
-	var isLine bool
-	if p.Raw {
+	p.json.Out = append(p.json.Out, '\n')
+	return p.json.Out
+}
+
+func (p *Printer) appendRaw(r *Record) {
+	var e event.Event
+	line, isLine := event.Line(r.Data)
+	isEvent := isLine
+	if !isLine {
+		e, isEvent = event.Parse(r.Data)
 		line, isLine = e.Field("log")
 	}
+	if r.Unverified && isEvent {
+		p.json.Out = append(p.json.Out, "UNVERIFIED "...)
+	}
 	switch {
-	case !p.Raw || !isEvent:
-		p.describe(&r, e, isEvent)
+	case !isEvent:
+		p.appendJSON(r)
 	case !isLine:
 		p.json.Value(e.Body)
 	case p.Terminal || r.Unverified: // whose line ends could forge an unmarked record
@@ -59,9 +101,6 @@ func (p *Printer) Print(r Record) error {
 	default:
 		p.json.Out = append(p.json.Out, line...)
 	}
-	p.json.Out = append(p.json.Out, '\n')
-	_, err := p.out.Write(p.json.Out)
-	return err
 }
 
 func (p *Printer) key(name string) {
@@ -111,13 +150,18 @@ func (p *Printer) describeEpoch(r *Record) {
 	p.tail, p.lossy, p.last = append(p.tail[:0], j.Out...), j.Lossy, *r
 }
 
-func (p *Printer) describe(r *Record, e event.Event, isEvent bool) {
+func (p *Printer) appendJSON(r *Record) {
+	e, isEvent := event.Parse(r.Data)
 	j, key, was := &p.json, p.key, &p.last
 	if r.Certificate != was.Certificate || r.Epoch != was.Epoch || r.Branch != was.Branch || r.Unverified != was.Unverified || r.Index <= was.Index || r.Header.Time != was.Header.Time {
 		p.describeEpoch(r)
 	}
 	was.Index, j.Lossy = r.Index, p.lossy
 	j.Out = append(strconv.AppendInt(append(j.Out[:0], p.head...), int64(r.Index), 10), p.tail...)
+	if r.Context {
+		key("context")
+		j.Out = append(j.Out, "true"...)
+	}
 	if group, ok := event.Parse(r.Group); ok {
 		key("group")
 		if j.Value(group.Body); r.GroupUnproved {

@@ -1,4 +1,4 @@
-package query
+package evidence
 
 import (
 	"bytes"
@@ -13,9 +13,17 @@ import (
 	"github.com/poslo-log/poslo/internal/identity"
 )
 
+// MaxInPage is how many records a browser is asked to show.
+const MaxInPage = 50_000
+
+// Signers is a trust, or what stands in for one.
+type Signers interface {
+	Signer(identity.Claim, time.Time) (identity.Public, error)
+}
+
 // Proved checks a proof against the trust, and returns its records, each stream in
 // order. It tells warn of what weakens the proof.
-func Proved(data []byte, trust *identity.Trust, warn func(string)) ([]Record, error) {
+func Proved(data []byte, trust Signers, warn func(string)) ([]Record, error) {
 	shown, err := shownRecords(data, trust, warn)
 	if err != nil {
 		return nil, err
@@ -51,7 +59,7 @@ func Proved(data []byte, trust *identity.Trust, warn func(string)) ([]Record, er
 				r.Branch, shown[i].Branch = previous.Branch, previous.Branch
 			}
 		}
-		if start != nil && (start.Certificate.Key != r.Certificate.Key || !oneFlush(start.Header, r.Header)) {
+		if start != nil && (start.Certificate.Key != r.Certificate.Key || !OneFlush(start.Header, r.Header)) {
 			start = nil
 		}
 		kind, _ := event.Peek(r.Data)
@@ -83,7 +91,7 @@ func owner(r Record) string {
 
 // shownRecords returns all that a proof opens. It has no closing time, so for a
 // retired key only the device's own clock can be judged.
-func shownRecords(data []byte, trust *identity.Trust, warn func(string)) (records []Record, err error) {
+func shownRecords(data []byte, trust Signers, warn func(string)) (records []Record, err error) {
 	parts, err := proof.Check(data)
 	if err != nil {
 		return nil, err
@@ -110,4 +118,9 @@ func shownRecords(data []byte, trust *identity.Trust, warn func(string)) (record
 		}
 	}
 	return records, nil
+}
+
+// SortByTime keeps the order of records that have one time.
+func SortByTime(records []Record) {
+	slices.SortStableFunc(records, func(a, b Record) int { return cmp.Compare(a.Time(), b.Time()) })
 }
