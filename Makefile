@@ -2,12 +2,13 @@ GO      ?= go
 BIN     ?= bin
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 LDFLAGS  = -s -w -X main.release=$(VERSION)
-BUILD    = $(GO) build -trimpath -ldflags '$(LDFLAGS)'
+# The tag keeps what only gRPC needs out of Google's client.
+BUILD    = $(GO) build -trimpath -tags disable_grpc_modules -ldflags '$(LDFLAGS)'
 
 PLUGINS = $(BIN)/out_poslo.so $(BIN)/flb-filter_poslo_distill.so $(BIN)/in_poslo_verify.so
 
 # Go knows what is out of date, so every file is always handed to it.
-.PHONY: build test test-more test-cluster simulate fuzz demo generate clean $(BIN)/poslo $(PLUGINS)
+.PHONY: build test test-more test-stores test-cluster simulate fuzz demo generate clean $(BIN)/poslo $(PLUGINS)
 
 build: $(BIN)/poslo $(PLUGINS)
 
@@ -34,6 +35,12 @@ test-more: bench-test
 	cd test/witness && $(GO) test -count=1 $(TESTFLAGS) ./...
 	cd test/browser && $(GO) test -count=1 $(TESTFLAGS)
 	cd helm/test && $(GO) test -count=1 -timeout 30m $(TESTFLAGS) ./...
+
+# The store's tests against MinIO and SeaweedFS.
+test-stores:
+	for store in minio weed; do \
+		PATH='$(CURDIR)/bin/tools/conda/stores/bin':"$$PATH" POSLO_S3=$$store $(GO) test -C internal/storage/store -count=1 $(TESTFLAGS) || exit; \
+	done
 
 # The chart in a real Kubernetes: one that it starts, or the one in POSLO_KUBECONFIG.
 test-cluster:

@@ -53,6 +53,9 @@ an archive that was cut off or rewritten, with no state of its own.`,
 				return &option.Error{Name: "anchors", Err: err}
 			}
 			defer j.Anchors.Close()
+			if unsafe := store.CheckShelf(ctx, j.Anchors); unsafe != nil {
+				log.Warn("the log can fork", "cause", unsafe)
+			}
 			if store.Inside(shelf, archive) {
 				log.Warn("the log lies inside the archive, where a lifecycle rule would delete it: keep it elsewhere")
 			}

@@ -45,9 +45,9 @@ checks, and are little faster:
 			options.TuneCollector()
 			m := startMeter()
 			options.Progress = m.begin("auditing")
-			r := audit.Run(ctx, *options)
+			r, finish := audit.RunPromptly(ctx, *options)
 			m.stop()
-			return conclude(r, errors.Join(write(r, asJSON, html), options.Keep(ctx, r)))
+			return conclude(r, errors.Join(write(r, asJSON, html), options.Keep(ctx, r), finish()))
 		}),
 	}
 	trustFlag(cmd, &s.Trust)

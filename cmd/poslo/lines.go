@@ -16,6 +16,7 @@ import (
 // lineReader reads the inputs of sign, and tells the user what it has made of them.
 type lineReader struct {
 	input.Options
+	earlier *input.History
 	refused int // lines
 }
 
@@ -45,7 +46,9 @@ func (l *lineReader) read(in openInput, emit func(event []byte) error) error {
 		return err
 	}
 	source := input.Input{Options: l.Options, Now: time.Now, Modified: in.modified}
-	source.Warn = func(warning string) { log.Warn(warning) }
+	source.Warn = func(warning string) { log.Warn(in.name + ": " + warning) }
+	plain, end := l.earlier.Watch(plain, source.Warn)
+	defer end()
 	source.TooLong = func(cause error) {
 		l.refused++
 		log.Error(in.name+": a line is left out", "cause", cause)

@@ -20,8 +20,9 @@ import (
 
 func relayCommand() *cobra.Command {
 	var (
-		kits, upstreams []string
-		state           string
+		kits  []string
+		link  upstream
+		state string
 	)
 	cmd := &cobra.Command{
 		Use:   "relay --kit FILE... [--upstream HOST:PORT --state DIR] [DEVICE]",
@@ -43,10 +44,12 @@ as a gap. The relay holds no secret. Set a port's speed first, with stty.`,
 			switch {
 			case len(lines) > 1:
 				return misuse(fmt.Errorf("give one DEVICE, not %d: run a relay for each", len(lines)))
-			case (upstreams == nil) != (state == ""):
+			case (link.addresses == nil) != (state == ""):
 				return misuse(errors.New("--upstream and --state go together"))
-			case upstreams == nil && stdout.onTerminal:
-				return misuse(errors.New("frames are binary: give --upstream, or send standard output to a file or to poslo distill"))
+			}
+			client, err := link.client()
+			if err != nil {
+				return err
 			}
 			if err := checkInputs(lines); err != nil {
 				return err
@@ -57,23 +60,22 @@ as a gap. The relay holds no secret. Set a port's speed first, with stty.`,
 					return &option.Error{Name: "kit", Err: err}
 				}
 			}
-			return runRelay(ctx, r, append(lines, "-")[0], upstreams, state)
+			return runRelay(ctx, r, append(lines, "-")[0], client, state)
 		}),
 	}
 	cmd.Flags().Var((*list)(&kits), "kit", "a device's kit `FILE`, from poslo provision; may repeat (required)")
 	cobra.CheckErr(cmd.MarkFlagRequired("kit"))
-	flag(cmd, &upstreams, "upstream", "", "the aggregator's `HOST:PORT`, or several with commas", forward.ParseUpstreams)
+	link.addFlags(cmd)
 	optional(cmd, &state, "state", "the folder `DIR` in which frames wait for the aggregator")
 	return cmd
 }
 
-func runRelay(ctx context.Context, r *relay.Relay, path string, upstreams []string, state string) (err error) {
+func runRelay(ctx context.Context, r *relay.Relay, path string, client *forward.Client, state string) (err error) {
 	sink := func(_ string, frame []byte) error {
 		_, err := stdout.Write(frame)
 		return err
 	}
-	if upstreams != nil {
-		client := forward.New(forward.Config{Upstreams: upstreams})
+	if client != nil {
 		defer client.Close()
 		uplink, openErr := relay.OpenUplink(ctx, state, edge.DefaultOutboxLimit, client.Deliver, log)
 		if openErr != nil {

@@ -5,31 +5,38 @@ import (
 	"context"
 	"errors"
 	"os"
+	"os/signal"
 	"strconv"
+	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/edge/input"
 	"github.com/poslo-log/poslo/internal/host/option"
 	"github.com/poslo-log/poslo/internal/identity"
+	"github.com/poslo-log/poslo/internal/storage/disk"
 )
 
 func signCommand() *cobra.Command {
 	var keyPath, tag string
 	var reader lineReader
+	var link upstream
 	cfg := edge.Config{Log: log}
 	cmd := &cobra.Command{
 		Use:   "sign [--key FILE] --state DIR [flags] [FILE...]",
-		Short: "Sign lines of text, and write frames to standard output",
+		Short: "Sign lines of text, for an aggregator or standard output",
 		Long: `Sign each line of the files, or of standard input, as the event {"log": line},
-and write the frames to standard output. The state folder holds the stream, which
-each run continues; a file that is given again is signed again. Frames that could
-not be written come first in the next run. Input in gzip, zstd or bzip2 is unpacked.
+and deliver the frames to an aggregator, or write them to standard output. The state
+folder holds the stream, which each run continues; a file that is given again is
+signed again, with a warning. Frames that were not delivered come first in the next
+run. Input in gzip, zstd or bzip2 is unpacked, and a binary log is refused.
 
 A line's time is when it is read. With any --time flag it is the line's own, or
 else that of the line before. A time that is ambiguous is an error.`,
-		Example: "  poslo sign --key keys/edge.key --state state/edge --time-zone Europe/Berlin auth.log > auth.frames",
+		Example: "  poslo sign --key keys/edge.key --state state/edge --time-zone Europe/Berlin --upstream logs.example.com auth.log",
 		RunE: action(func(ctx context.Context, args []string) (err error) {
 			if err := errors.Join(checkInputs(args), cfg.Check()); err != nil {
 				return err
@@ -39,13 +46,21 @@ else that of the line before. A time that is ambiguous is an error.`,
 					return err
 				}
 			}
-			if stdout.onTerminal {
-				return misuse(errors.New("frames are binary: send standard output to a file, or to poslo distill"))
+			client, err := link.client()
+			if err != nil {
+				return err
 			}
 			if err := reader.check(ctx, args); err != nil {
 				return err
 			}
-			return sign(ctx, cfg, tag, &reader, args)
+			if client != nil {
+				defer client.Close()
+				return sign(ctx, cfg, tag, &reader, edge.Receiver{Deliver: client.Deliver, Patient: true}, args)
+			}
+			signal.Ignore(syscall.SIGPIPE) // so that a write fails, and says why
+			to := edge.ToFile(os.Stdout, log)
+			to.Patient = totalSize(args) > 0 // files have an end, and are not left half signed
+			return sign(ctx, cfg, tag, &reader, to, args)
 		}),
 	}
 	optional(cmd, &keyPath, "key", "the device's private key `FILE` (required unless the state folder is enrolled)")
@@ -60,6 +75,7 @@ else that of the line before. A time that is ambiguous is an error.`,
 	flag(cmd, &cfg.Suite, "suite", "sha256", "the `SUITE`: sha256 or aes", edge.ParseSuite)
 	cmd.Flags().BoolVar(&cfg.BPV, "bpv", false, "sign faster in the fine variant, under a further assumption")
 	flag(cmd, &cfg.EpochSize, "epoch-size", strconv.Itoa(edge.DefaultEpochSize), "at most `N` records in an epoch", option.UpTo(edge.MaxEpochSize))
+	link.addFlags(cmd)
 	complete(cmd, "variant", "coarse", "fine")
 	complete(cmd, "suite", "sha256", "aes")
 	complete(cmd, "parse", "json")
@@ -67,24 +83,28 @@ else that of the line before. A time that is ambiguous is an error.`,
 	return cmd
 }
 
-func sign(ctx context.Context, cfg edge.Config, tag string, reader *lineReader, paths []string) error {
+// lastDelivery is how long frames still go out after an interrupt.
+const lastDelivery = 2 * time.Second
+
+func sign(ctx context.Context, cfg edge.Config, tag string, reader *lineReader, to edge.Receiver, paths []string) error {
 	signer, err := edge.Open(cfg)
 	if errors.Is(err, edge.ErrNoKey) {
 		return &option.Error{Name: "key", Err: err}
 	} else if err != nil {
 		return err
 	}
-	info, err := os.Stdout.Stat()
-	toFile := err == nil && info.Mode().IsRegular()
-	lines := edge.NewLines(signer, tag, func(_ context.Context, _ string, frame []byte) error {
-		// The outbox lets go of a frame once this returns.
-		if _, err := stdout.Write(frame); err != nil || !toFile {
-			return err
-		}
-		return os.Stdout.Sync()
-	})
+	reader.earlier = input.OpenHistory(disk.OS, cfg.Dir, time.Now)
+	delivering, abort := context.WithCancel(context.Background())
+	defer abort()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(lastDelivery, abort) })()
+	lines := edge.NewLines(delivering, signer, tag, to)
 	err = eachInput(ctx, "signing", paths, func(in openInput) error { return reader.read(in, lines.Add) })
 	err = cmp.Or(err, lines.Close())
+	_, undelivered := errors.AsType[*edge.UndeliveredError](err)
+	if undelivered || errors.Is(err, edge.ErrFull) {
+		log.Warn("this run has signed " + report.Count(signer.Stats.Records.Load(), "line") +
+			"; to deliver them, run it again with /dev/null as its only file, since a file that is given again is signed again")
+	}
 	if err == nil && reader.refused > 0 {
 		return &exit{code: exitUnfinished}
 	}

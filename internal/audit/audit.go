@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -24,30 +25,84 @@ import (
 
 // Run audits the archive. What kept it from finishing is in the report.
 func Run(ctx context.Context, o Options) *report.Report {
+	r, saved := audit(ctx, o)
+	fail(ctx, r, saved.wait())
+	return r
+}
+
+// saveWait is how long a report waits to say whether its state was saved.
+const saveWait = 2 * time.Second
+
+// RunPromptly is Run for a caller who waits for the report. If the state takes long
+// to save, the report says so, and the function waits for the rest of that.
+func RunPromptly(ctx context.Context, o Options) (r *report.Report, finish func() error) {
+	r, saved := audit(ctx, o)
+	select {
+	case <-saved.done:
+		fail(ctx, r, saved.err)
+		return r, func() error { return nil }
+	case <-time.After(saveWait):
+		r.Notices = append(r.Notices, report.Notice{Kind: report.Setup, Message: "The state is still being saved. If that fails, an error follows this report."})
+		return r, saved.wait
+	}
+}
+
+// saving is the state on its way to its store.
+type saving struct {
+	done chan struct{}
+	err  error
+}
+
+func (s *saving) wait() error {
+	<-s.done
+	return s.err
+}
+
+// fail adds to why an audit could not finish.
+func fail(ctx context.Context, r *report.Report, err error) {
+	if err == nil {
+		return
+	}
+	if errors.Is(ctx.Err(), context.Canceled) {
+		r.Error, err = "", host.ErrInterrupted
+	}
+	r.Error = strings.TrimPrefix(r.Error+"; "+err.Error(), "; ")
+	if r.Status == report.OK {
+		r.Status = report.Incomplete
+	}
+}
+
+func audit(ctx context.Context, o Options) (*report.Report, *saving) {
 	began, archiveUsage, engine := time.Now(), usageFromNow(o.Archive), o.Engine.Current().Name()
 	catalogUsage := usageFromNow(o.Catalog)
 	o.Now = cmp.Or(o.Now, began)
 	r := report.New(o.Location, o.Now)
-	err := host.Guard(func() error { return run(ctx, o, r) })
+	var save func() error
+	err := host.Guard(func() (err error) {
+		save, err = run(ctx, o, r)
+		return err
+	})
+	saved := &saving{done: make(chan struct{})}
+	go func() {
+		defer close(saved.done)
+		if save != nil {
+			saved.err = host.Guard(save)
+		}
+	}()
 
 	describeOptions(r, o)
 	r.Status = report.OK
-	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
-		err = host.ErrInterrupted
-	}
-	if err != nil {
-		r.Status, r.Error = report.Incomplete, err.Error()
-	}
 	if r.Open() > 0 {
 		r.Status = report.Failed
 	}
+	fail(ctx, r, err)
 	r.Engine = engine
 	if o.Engine.Current().Name() != engine {
 		r.Engine += "+" + o.Engine.Current().Name()
 	}
 	used := archiveUsage()
 	r.Seconds, r.BytesRead, r.Requests, r.Catalog = time.Since(began).Seconds(), used.BytesRead, used.Requests, catalogUsage()
-	return r
+	return r, saved
 }
 
 // usageFromNow returns a meter, which shows nil for no store.
@@ -62,20 +117,24 @@ func usageFromNow(s store.Store) func() *report.Usage {
 	}
 }
 
-func run(ctx context.Context, o Options, r *report.Report) (err error) {
+// run fills the report, and returns what saves the state, or nil.
+func run(ctx context.Context, o Options, r *report.Report) (save func() error, err error) {
 	saved := state.New()
 	if o.State != nil {
 		// It comes first: all that it names existed before the listing began.
 		saved, err = state.Load(ctx, o.State, o.StateName)
 		if err != nil {
-			return err
+			return nil, err
+		}
+		if unsafe := store.CheckCell(ctx, o.State); unsafe != nil {
+			r.Notices = append(r.Notices, report.Notice{Kind: report.Setup, Message: "The state can be lost: " + unsafe.Error() + "."})
 		}
 	}
 	var rosterErrors []error
 	o.Rosters, rosterErrors = readRosters(ctx, o.Inventories)
 	e, err := examiner{Options: o, saved: saved, catalog: openCatalog(ctx, o)}.examine(ctx, !o.NewOnly)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// It comes before the state, since a new-only audit does not read again what that has.
 	if e.scan.inspector.harvests && ctx.Err() == nil {
@@ -87,11 +146,11 @@ func run(ctx context.Context, o Options, r *report.Report) (err error) {
 		errs = append(errs, e.nothingToAudit(o, r)...)
 	}
 	if o.State != nil && ctx.Err() == nil {
-		if err := saved.Save(ctx, o.State, o.StateName, func(s *state.State) { e.remember(s, o) }); err != nil {
-			errs = append(errs, err)
+		save = func() error {
+			return saved.Save(ctx, o.State, o.StateName, func(s *state.State) { e.remember(s, o) })
 		}
 	}
-	return OneError(errs)
+	return save, OneError(errs)
 }
 
 func (e *Examination) nothingToAudit(o Options, r *report.Report) []error {
@@ -112,6 +171,9 @@ func (e *Examination) fill(r *report.Report, o Options, earlier *judge.Memory) {
 	r.Excused, r.Notices, r.Streams = append(r.Excused, v.Excused...), append(r.Notices, v.Notices...), append(r.Streams, v.Streams...)
 	r.LeftOut = append(r.LeftOut, slices.Concat(leftOut(o, r.Chunks, e.Survey), v.LeftOut)...)
 	r.Unread, r.Notices = e.Unread.Names(), append(r.Notices, e.catalogNotices()...)
+	if leftovers := Leftovers(o.Archive); leftovers != "" {
+		r.Notices = append(r.Notices, report.Notice{Kind: report.Leftovers, Message: leftovers})
+	}
 	switch {
 	case o.Narrow():
 		r.Period = e.scan.period

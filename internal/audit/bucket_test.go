@@ -2,7 +2,10 @@ package audit_test
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net/http"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -143,5 +146,65 @@ func TestAFrozenChunkIsNotTampered(t *testing.T) {
 	server.Inject(storetest.Download, 1, storetest.Refusal(http.StatusForbidden, "InvalidObjectState"))
 	if got := r.Audit(); got.Status != report.Incomplete || !strings.Contains(got.Error, "must be restored") {
 		t.Errorf("%s %s", got.Verdict(), got.Error)
+	}
+}
+
+// stuck is a cell whose writes wait.
+type stuck struct {
+	store.Cell
+	failure chan error
+}
+
+func (s stuck) Swap(context.Context, string, []byte) error { return <-s.failure }
+
+func TestAStateThatCannotBeSavedHoldsNoReportBack(t *testing.T) {
+	r := pipetest.New(t)
+	r.Remove(chunks(r, r.Device("web"), 3)[1])
+	var o audit.Options
+	r.Audit(func(given *audit.Options) { o = *given })
+	r.WithState(&o)
+	cell := stuck{o.State, make(chan error, 1)}
+	o.State = cell
+	got, finish := audit.RunPromptly(t.Context(), o)
+	if got.Status != report.Failed || !strings.Contains(fmt.Sprint(got.Notices), "still being saved") {
+		t.Errorf("%s, with the notices %v", got.Status, got.Notices)
+	}
+	cell.failure <- errors.New("no room")
+	if err := finish(); err == nil || !strings.Contains(err.Error(), "no room") {
+		t.Error(err)
+	}
+}
+
+func TestAStoreThatIgnoresConditionsIsNamed(t *testing.T) {
+	server, r := storetest.StartS3(t), pipetest.New(t)
+	server.Imitate(func(w http.ResponseWriter, request *http.Request, s3 http.Handler) {
+		request.Header.Del("If-Match")
+		s3.ServeHTTP(w, request)
+	})
+	chunks(r, r.Device("web"), 1)
+	cell, err := store.OpenCell(t.Context(), server.Location("audit.state"))
+	r.Must(err)
+	defer cell.Close()
+	got := r.Audit(func(o *audit.Options) { o.State = cell })
+	if r.Expect(got, 8); len(got.Notices) != 1 || !strings.Contains(got.Notices[0].Message, "ignores If-Match") {
+		t.Errorf("the notices are %v", got.Notices)
+	}
+}
+
+func TestLeftoversNeitherVouchForAnArchiveNorFailIt(t *testing.T) {
+	r := pipetest.New(t)
+	names := chunks(r, r.Device("web"), 3)
+	r.Must(os.MkdirAll(r.Path("archive", "2024"), 0o755))
+	r.Must(os.Rename(r.Path("archive", names[0]), r.Path("archive", "2024", names[0])))
+	r.Clone("archive", "copy")
+	r.Clone("copy", "archive/.snapshot/hourly.0")
+	r.Write("._"+names[1], []byte("\x00\x05\x16\x07"))
+	got := r.Audit(r.WithState)
+	if r.Expect(got, 24); len(got.Notices) != 1 || !strings.Contains(got.Notices[0].Message, `"._`+names[1]+`" and ".snapshot/"`) {
+		t.Errorf("the notices are %v", got.Notices)
+	}
+	r.Remove(names[2])
+	if got := r.Audit(r.WithState); got.Status != report.Failed || got.Findings[0].Kind != report.Rollback {
+		t.Errorf("with a copy in the snapshot, a deletion is %s", got.Verdict())
 	}
 }

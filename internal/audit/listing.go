@@ -11,6 +11,7 @@ import (
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/judge"
 	"github.com/poslo-log/poslo/internal/audit/read"
+	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/audit/state"
 	"github.com/poslo-log/poslo/internal/audit/view"
 	"github.com/poslo-log/poslo/internal/storage/store"
@@ -27,6 +28,16 @@ func listArchive(ctx context.Context, o Options, expected bool) ([]store.Object,
 		return nil, fmt.Errorf("listing the archive: %w", err)
 	}
 	return objects, nil
+}
+
+// Leftovers says what the listings of an archive have passed over, or returns "".
+func Leftovers(archive store.Store) string {
+	names := store.Leftovers(archive)
+	if names == nil {
+		return ""
+	}
+	return fmt.Sprintf("What backup and sync tools or macOS leave behind is no part of the archive, and was not read: %s. "+
+		"To restore a chunk from there, move it out.", report.Names("leftover", names))
 }
 
 // listing is the archive's objects, of which a new-only audit leaves most in the state's folds.

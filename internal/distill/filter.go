@@ -18,7 +18,7 @@ const maxOutput = 128 << 20
 // unreadable is the field that holds bytes which are no event.
 const unreadable = "poslo_unreadable"
 
-var unsigned = event.NewVerdict(event.Unsigned, "", "")
+var unsigned = event.NewVerdict(event.Unsigned, "", "", "")
 
 // Tagged is events under a tag.
 type Tagged struct {
@@ -90,7 +90,7 @@ func (s *Service) filterFrame(out *outputs, data []byte) {
 		return
 	}
 	s.Counts.Invalid.Add(1)
-	out.own.putOther(event.NewVerdict(event.Invalid, arrival.Source(), ""), event.Wrap(s.cfg.Now(), unreadable, arrival.data), s.policy.DropInvalid)
+	out.own.putOther(event.NewVerdict(event.Invalid, arrival.Source(), "", ""), event.Wrap(s.cfg.Now(), unreadable, arrival.data), s.policy.DropInvalid)
 }
 
 // admit spools a frame, and waits for room or for the disk if the policy says so.
@@ -126,8 +126,12 @@ func (s *Service) handOn(all *outputs, a *Arrival) {
 		s.cfg.Log.Warn("a bundle's records all get one tag, since the filter cannot add to its input: "+
 			"run it on an input that is not threaded, or turn bundle off on the device", "tag", all.own.tag, "source", a.Source())
 	}
-	bad := event.NewVerdict(event.Invalid, a.Source(), "")
-	plain := event.NewVerdict(event.Valid, a.Source(), "")
+	var stream string
+	if s.NamesStreams.Load() {
+		stream = a.Certificate.Stream.String()
+	}
+	bad := event.NewVerdict(event.Invalid, a.Source(), "", stream)
+	plain := event.NewVerdict(event.Valid, a.Source(), "", stream)
 	var valid, invalid, withheld int64
 	var previous series.Header
 	for i := range a.Batch.Len() {
@@ -143,7 +147,7 @@ func (s *Service) handOn(all *outputs, a *Arrival) {
 		}
 		// The tag on the wire is not signed. Where the record's differs, say what was.
 		if string(header.Tag) != out.tag {
-			good = event.NewVerdict(event.Valid, a.Source(), string(header.Tag))
+			good = event.NewVerdict(event.Valid, a.Source(), string(header.Tag), stream)
 		}
 		out.vouched = out.vouched && continues
 		for j := range a.Batch.Count(i) {

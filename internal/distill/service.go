@@ -43,6 +43,9 @@ type Counts struct {
 // Service runs a distiller inside a pipeline: Filter takes the frames, and
 // chunks close and upload in the background.
 type Service struct {
+	// NamesStreams adds each record's stream to its verdict. By that, a signer further down the pipeline knows its own.
+	NamesStreams atomic.Bool
+
 	*Distiller
 	Counts Counts
 

@@ -107,6 +107,9 @@ func (s *Signer) generate() {
 // Source returns the name under which the signer signs.
 func (s *Signer) Source() string { return s.cfg.Source }
 
+// Stream returns the id of its stream.
+func (s *Signer) Stream() series.StreamID { return s.outbox.Head().Stream }
+
 // Enrolled reports whether it signs with the folder's evolving key.
 func (s *Signer) Enrolled() bool { return s.evolving != nil }
 

@@ -30,10 +30,11 @@ type Query struct {
 	Stage func(doing string) *audit.Progress
 
 	// Of the last answer:
-	matcher  *filter.Matcher
-	known    sourceTimes
-	searched int64 // records
-	ruledOut bool  // by the catalog
+	matcher   *filter.Matcher
+	known     sourceTimes
+	searched  int64  // records
+	leftovers string // as was told
+	ruledOut  bool   // by the catalog
 }
 
 func (q *Query) stage(doing string) *audit.Progress {
@@ -49,6 +50,10 @@ func (q *Query) examine(ctx context.Context, mode core.Mode, c audit.Collector) 
 	o.Mode, o.Engine, o.Settle, o.Words = mode, engine.CPU(), 0, q.keys()
 	o.Progress = q.stage("looking through the archive")
 	e, err := audit.Examine(ctx, o, c)
+	if leftovers := audit.Leftovers(q.Archive); leftovers != q.leftovers && q.Note != nil {
+		q.Note(leftovers)
+		q.leftovers = leftovers
+	}
 	switch {
 	case err != nil:
 		return nil, err

@@ -2,6 +2,7 @@ package text
 
 import (
 	"bufio"
+	"bytes"
 	"compress/bzip2"
 	"compress/gzip"
 	"errors"
@@ -18,6 +19,8 @@ type PackedError struct{ Format, Command string }
 func (e *PackedError) Error() string {
 	return fmt.Sprintf("it is %s, which poslo does not read: pipe it in, as in %s FILE | poslo sign ...", e.Format, e.Command)
 }
+
+var capture = PackedError{"a packet capture", "tcpdump -nr"}
 
 // packings have a magic in which ? is any byte, and open or else a command.
 var packings = []struct {
@@ -38,6 +41,15 @@ var packings = []struct {
 	{magic: "PK\x03\x04", PackedError: PackedError{"a zip file", "unzip -p"}},
 	{magic: "7z\xbc\xaf\x27\x1c", PackedError: PackedError{"a 7z file", "7z e -so"}},
 	{magic: "LPKSHHRH", PackedError: PackedError{"a systemd journal", "journalctl --file"}},
+	{magic: "ElfFile\x00", PackedError: PackedError{"a Windows event log", "evtx_dump -o jsonl"}},
+	{magic: "\x30\x00\x00\x00LfLe", PackedError: PackedError{"an old Windows event log", "evtexport"}},
+	{magic: "ASL DB\x00\x00", PackedError: PackedError{"a macOS system log", "syslog -f"}},
+	{magic: "\xfebin", PackedError: PackedError{"a MySQL binary log", "mysqlbinlog"}},
+	{magic: "SQLite format 3\x00", PackedError: PackedError{"an SQLite database", "sqlite3 -cmd .dump -batch"}},
+	{magic: "\xd4\xc3\xb2\xa1\x02\x00", PackedError: capture},
+	{magic: "\xa1\xb2\xc3\xd4\x00\x02", PackedError: capture},
+	{magic: "\x4d\x3c\xb2\xa1\x02\x00", PackedError: capture},
+	{magic: "\x0a\x0d\x0d\x0a????\x4d\x3c\x2b\x1a", PackedError: capture},
 }
 
 // Unpack returns the text in what log rotation writes: gzip, zstd, bzip2, or the
@@ -69,6 +81,9 @@ func unpack(in *bufio.Reader, layers int) (io.Reader, error) {
 	if len(start) > tarMagic && strings.HasPrefix(string(start[tarMagic-1:]), "\x00ustar") {
 		return nil, &PackedError{"a tar file", "tar -xOf"}
 	}
+	if isLoginRecord(start) {
+		return nil, &PackedError{"a login record such as wtmp", "utmpdump"}
+	}
 	if enc := unmarked(start, 8); enc != utf8Bytes {
 		from := "UTF-16LE"
 		if enc == utf16BE {
@@ -77,6 +92,19 @@ func unpack(in *bufio.Reader, layers int) (io.Reader, error) {
 		return nil, &PackedError{"UTF-16 with no byte-order mark", "iconv -f " + from + " -t UTF-8"}
 	}
 	return in, nil
+}
+
+// isLoginRecord reports whether some bytes begin with Linux's struct utmp: a small type, a terminal's
+// name and a user's, each padded with zeros, and unused zeros at its end.
+func isLoginRecord(start []byte) bool {
+	const size, line, user, unused = 384, 8, 44, 376
+	if len(start) < size {
+		return false
+	}
+	isPadded := func(field []byte) bool { return !bytes.Contains(bytes.TrimRight(field, "\x00"), []byte{0}) }
+	isZeros := func(field []byte) bool { return len(bytes.TrimRight(field, "\x00")) == 0 }
+	hasType := 1 <= start[0] && start[0] <= 8 && isZeros(start[1:4])
+	return hasType && isPadded(start[line:line+32]) && isPadded(start[user:user+32]) && isZeros(start[unused:size])
 }
 
 // lasting repeats a reader's error, which a bufio.Reader hands out only once.

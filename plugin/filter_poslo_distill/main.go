@@ -68,6 +68,7 @@ type feed struct {
 func (i *instance) feedOf(input, config unsafe.Pointer) *feed {
 	f := i.feeds[input]
 	if f == nil {
+		i.service.NamesStreams.Store(fluentbit.HasOutput(config, "poslo"))
 		f = &feed{Feed: fluentbit.FeedOf(input, config)}
 		if i.feeds[input] = f; f.Appends {
 			f.relay = newRelay(i, input)

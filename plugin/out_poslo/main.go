@@ -86,6 +86,14 @@ func FLBPluginFlushCtx(ctx, data unsafe.Pointer, size C.size_t, tag *C.char) C.i
 			}
 			return nil
 		}
+		events, returned := event.WithoutStream(events, running.stream)
+		if returned > 0 && running.returns.Allow() {
+			plugin.Log.Warn("records that this output has signed come back to it from poslo_distill, and are not signed again: leave them out of its match, as with tag_prefix on the forward input", "tag", C.GoString(tag))
+		}
+		if len(events) == 0 {
+			result = output.FLB_OK
+			return nil
+		}
 		err := running.service.Sign(C.GoString(tag), events)
 		switch {
 		case err == nil:

@@ -18,12 +18,13 @@ import (
 
 // instance is one configured output. Instances share nothing.
 type instance struct {
-	service          *edge.Service
-	client           *forward.Client
-	metrics          *metrics.Server
-	noise, telemetry pace.Limit
-	thread           uintptr // the host's, which started it
-	warned           atomic.Bool
+	service                   *edge.Service
+	client                    *forward.Client
+	metrics                   *metrics.Server
+	stream                    string
+	noise, telemetry, returns pace.Limit
+	thread                    uintptr // the host's, which started it
+	warned                    atomic.Bool
 }
 
 // requireKey leaves a damaged key in the folder to the signer, which names the cause.
@@ -52,7 +53,9 @@ func start(set *option.Set) (*instance, error) {
 		Bundle:       option.Read(set, "bundle", false, option.Bool),
 	}
 	heartbeat := option.Read(set, "heartbeat", edge.DefaultHeartbeat, option.Positive(option.Duration))
-	wire, wireErr := readWire(set)
+	upstreams := option.Require(set, "upstream",
+		"the aggregator's host:port (Fluent Bit keeps the options host and port for itself)", forward.ParseUpstreams)
+	wire, wireErr := forward.ReadConfig(set, upstreams, plugin.Log)
 	listen := set.Text("metrics_listen")
 	if err := errors.Join(set.Err(), requireKey(set, cfg.Dir), wireErr, cfg.Check()); err != nil {
 		return nil, err
@@ -70,29 +73,9 @@ func start(set *option.Set) (*instance, error) {
 	if cfg.Key != nil {
 		plugin.Warn(cfg.Key.Notes...)
 	}
-	plugin.Log.Info("signing", "source", signer.Source(), "enrolled", signer.Enrolled(), "variant", cfg.Variant, "suite", cfg.Suite, "bundle", cfg.Bundle, "tls", wire.TLS != nil)
+	plugin.Log.Info("signing", "source", signer.Source(), "enrolled", signer.Enrolled(), "variant", cfg.Variant, "suite", cfg.Suite, "bundle", cfg.Bundle, "tls", wire.TLS != nil, "proxy", wire.Proxy)
 	client := forward.New(wire)
-	return &instance{service: edge.Serve(signer, client.Deliver, heartbeat), client: client, metrics: server}, nil
-}
-
-func readWire(set *option.Set) (cfg forward.Config, err error) {
-	cfg.Upstreams = option.Require(set, "upstream",
-		"the aggregator's host:port (Fluent Bit keeps the options host and port for itself)", forward.ParseUpstreams)
-	noise := new(pace.Limit)
-	cfg.FailedOver = func(to string, causes error) {
-		if noise.Allow() {
-			plugin.Log.Warn("failed over", "to", to, "cause", causes)
-		}
-	}
-	cfg.SharedKey = set.Text("shared_key")
-	files := forward.TLSFiles{CA: set.Text("tls_ca_file"), Cert: set.Text("tls_cert_file"), Key: set.Text("tls_key_file"), ServerName: set.Text("tls_server_name")}
-	if option.Read(set, "tls_enabled", false, option.Bool) {
-		cfg.TLS = files.Config
-		_, err = files.Config()
-	} else if files != (forward.TLSFiles{}) {
-		set.Fail("tls_enabled", errors.New("is off, while other tls_ options are set"))
-	}
-	return cfg, err
+	return &instance{service: edge.Serve(signer, client.Deliver, heartbeat), stream: signer.Stream().String(), client: client, metrics: server}, nil
 }
 
 func (i *instance) stop() error {

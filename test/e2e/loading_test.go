@@ -141,3 +141,21 @@ func TestStateFolderHasOneUser(t *testing.T) {
 	stop(t, edge, aggregator)
 	s.wantIntact(2)
 }
+
+func TestNoRecordGoesRound(t *testing.T) {
+	for _, bundle := range []string{"bundle off", "bundle on"} {
+		t.Run(bundle, func(t *testing.T) {
+			s, own := newSite(t), flbtest.FreeAddr(t)
+			s.service = section{"grace 2"} // the output's last frame finds its own input closed
+			h := s.startAt(own, s.distiller("a"), s.signer("web", own).with(bundle, "alias renamed"))
+			_, records := numbered(0, 7)
+			h.send("app", records...)
+			h.WaitLog(t, "are not signed again")
+			h.reload()
+			h.send("app", flbtest.Line("after a reload"))
+			waitCount(t, h.Process, "are not signed again", 2)
+			stop(t, h)
+			s.wantIntact(8)
+		})
+	}
+}

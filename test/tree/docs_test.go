@@ -59,6 +59,9 @@ func TestTheReferenceHasEachOption(t *testing.T) {
 		"Output `poslo`": "out_poslo", "Filter `poslo_distill`": "filter_poslo_distill", "Input `poslo_verify`": "in_poslo_verify",
 	} {
 		code, table := read(t, "plugin/"+dir+"/options.go"), section(t, heading)
+		if dir == "out_poslo" {
+			code += read(t, "internal/edge/forward/options.go")
+		}
 		for inCode, inTable := range map[string]string{
 			`(?:set\.Text\(|set\.Limit\(|\(set, )"(\w+)"`: "(?m)^\\| `(\\w+)` \\|",
 			`Require\(set, "(\w+)"`:                       "(?m)^\\| `(\\w+)` \\| required",

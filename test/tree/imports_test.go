@@ -98,6 +98,16 @@ func TestInternalStaysSmall(t *testing.T) {
 	}
 }
 
+func TestTheFourPackagesAreRequiredDirectly(t *testing.T) {
+	linked := strings.Join(goList(t, "-deps", "./cmd/...", "./plugin/..."), "\n")
+	for _, name := range []string{"github.com/fluent/fluent-bit-go", "github.com/cloudflare/circl", "github.com/klauspost/compress", "cloud.google.com/go/storage"} {
+		indirect := goList(t, "-m", "-f", "{{.Indirect}}", name)
+		if indirect[0] != "false" || !strings.Contains(linked, name) {
+			t.Errorf("the product does not stand on %s", name)
+		}
+	}
+}
+
 func TestTheEdgePluginStaysSmall(t *testing.T) {
 	deps := goList(t, "-deps", "./plugin/out_poslo")
 	if !slices.Contains(deps, module+"core") {

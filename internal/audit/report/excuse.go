@@ -50,6 +50,7 @@ const (
 	Outside        NoticeKind = "outside"         // a finding lies at another time than was asked for
 	OutdatedID     NoticeKind = "outdated-id"     // an accepted id says too little
 	Setup          NoticeKind = "setup"           // something about the audit's own files
+	Leftovers      NoticeKind = "leftovers"       // of a backup or sync tool were passed over
 	OnCatalog      NoticeKind = "catalog"         // it could not be read or written, or was wrong
 )
 

@@ -119,6 +119,7 @@ func (w *Watcher) note(line string) {
 // audit reads the trust and the lists anew, unless it is given options.
 func (w *Watcher) audit(ctx context.Context, options *audit.Options) (err error) {
 	var r *report.Report
+	finish := func() error { return nil }
 	if options == nil {
 		options, err = w.cfg.Open(ctx, w.note)
 	}
@@ -127,14 +128,27 @@ func (w *Watcher) audit(ctx context.Context, options *audit.Options) (err error)
 		r.Version = w.cfg.Version
 	} else {
 		defer options.Close()
-		r = audit.Run(ctx, *options)
+		r, finish = audit.RunPromptly(ctx, *options)
 	}
 	if ctx.Err() != nil {
+		_ = finish()
 		return nil // a stop is no verdict
 	}
-	w.last.Store(r)
-	if w.audits[r.Status].Add(1); r.Error == "" {
+	err = w.publish(ctx, r, options)
+	unsaved := finish()
+	if unsaved != nil {
+		w.cfg.Log.Error("the audit could not finish", "cause", unsaved)
+	} else if r.Error == "" {
 		w.finished.Store(time.Now().Unix())
+	}
+	return err
+}
+
+// publish is given no options for an audit that could not begin.
+func (w *Watcher) publish(ctx context.Context, r *report.Report, options *audit.Options) error {
+	w.last.Store(r)
+	w.audits[r.Status].Add(1)
+	if r.Error == "" {
 		w.cfg.Log.Info(r.Verdict())
 	} else {
 		w.cfg.Log.Error(r.Verdict(), "cause", r.Error)

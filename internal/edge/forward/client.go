@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -61,8 +62,9 @@ var defaultTimeouts = timeouts{connect: 10 * time.Second, stall: time.Minute, pe
 type Client struct {
 	config   Config
 	timeouts timeouts
-	current  int   // index of the upstream to try first
-	conn     *conn // to that upstream, or nil
+	routes   []route
+	current  int   // index of the route to try first
+	conn     *conn // by that route, or nil
 
 	window []*Message // taken and not acknowledged, oldest first
 	bytes  int        // of their events
@@ -71,7 +73,9 @@ type Client struct {
 // New returns a Client that will start at a random upstream, so that many
 // senders spread out. It does not connect yet.
 func New(config Config) *Client {
-	return &Client{config: config, timeouts: defaultTimeouts, current: rand.IntN(max(1, len(config.Upstreams)))}
+	first := rand.IntN(max(1, len(config.Upstreams)))
+	upstreams := slices.Concat(config.Upstreams[first:], config.Upstreams[:first])
+	return &Client{config: config, timeouts: defaultTimeouts, routes: routesTo(upstreams, config.Proxy)}
 }
 
 // Deliver sends the queue's messages in order, and returns nil once it has no
@@ -83,11 +87,11 @@ func (c *Client) Deliver(ctx context.Context, q Queue) error {
 		return errors.New("no upstream is configured")
 	}
 	var causes error
-	for failed := 0; failed < len(c.config.Upstreams); {
+	for failed := 0; failed < len(c.routes); {
 		if err := cmp.Or(ctx.Err(), c.fill(q)); err != nil || len(c.window) == 0 {
 			return err
 		}
-		proven, upstream := c.proven(), c.config.Upstreams[c.current]
+		proven, upstream := c.proven(), c.routes[c.current].String()
 		acked, err := c.step(ctx, q)
 		if acked {
 			if causes != nil && c.config.FailedOver != nil {
@@ -112,7 +116,7 @@ func (c *Client) Deliver(ctx context.Context, q Queue) error {
 		} else {
 			causes = fmt.Errorf("%w; %w", causes, err)
 		}
-		c.current, failed = (c.current+1)%len(c.config.Upstreams), failed+1
+		c.current, failed = (c.current+1)%len(c.routes), failed+1
 	}
 	return causes
 }
@@ -139,7 +143,7 @@ func (c *Client) fill(q Queue) error {
 // or waits for a reason to do one of these.
 func (c *Client) step(ctx context.Context, q Queue) (acked bool, err error) {
 	if c.conn == nil {
-		c.conn, err = dial(ctx, c.config.Upstreams[c.current], c.config, c.timeouts)
+		c.conn, err = dial(ctx, c.routes[c.current], c.config, c.timeouts)
 		return false, err
 	}
 	if n := len(c.conn.sent); n < len(c.window) && (n == 0 || c.proven()) && !c.conn.answered() {

@@ -84,7 +84,7 @@ func serve(t *testing.T, handle func(peer)) (addr string, connections *atomic.In
 func newClient(t *testing.T, config Config, upstreams ...string) *Client {
 	config.Upstreams = upstreams
 	c := New(config)
-	c.current = 0
+	c.routes = routesTo(upstreams, config.Proxy)
 	t.Cleanup(c.Close)
 	return c
 }
@@ -253,9 +253,9 @@ func TestFailover(t *testing.T) {
 }
 
 func TestStartIsRandom(t *testing.T) {
-	starts := map[int]bool{}
+	starts := map[string]bool{}
 	for range 200 {
-		starts[New(Config{Upstreams: make([]string, 3)}).current] = true
+		starts[New(Config{Upstreams: []string{"a", "b", "c"}}).routes[0].upstream] = true
 	}
 	if len(starts) != 3 {
 		t.Errorf("clients started at %v", starts)

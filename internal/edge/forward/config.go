@@ -23,7 +23,9 @@ var hostPattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]*$`)
 // Config says where a Client sends, and how.
 type Config struct {
 	Upstreams []string // host:port, as ParseUpstreams returns them
-	SharedKey string   // empty for no handshake
+	// With neither a key nor a user there is no handshake.
+	SharedKey, Username, Password string
+	Proxy                         *Proxy // may be nil
 	// TLS is called for each connection, so renewed files need no restart. It is nil
 	// for plain text. The server name defaults to each host.
 	TLS func() (*tls.Config, error)

@@ -40,9 +40,8 @@ type conn struct {
 	took   time.Duration
 }
 
-func dial(ctx context.Context, addr string, config Config, limits timeouts) (*conn, error) {
-	dialer := net.Dialer{Timeout: limits.connect}
-	tcp, err := dialer.DialContext(ctx, "tcp", addr)
+func dial(ctx context.Context, to route, config Config, limits timeouts) (*conn, error) {
+	tcp, err := to.dial(ctx, limits.connect)
 	if err != nil {
 		return nil, err
 	}
@@ -50,10 +49,10 @@ func dial(ctx context.Context, addr string, config Config, limits timeouts) (*co
 	c := &conn{tcp: tcp, stream: tcp, timeouts: limits, answers: make(chan answer, windowMessages+1), stopReads: stopReads}
 	defer context.AfterFunc(ctx, c.abort)()
 	if config.TLS != nil {
-		err = c.startTLS(addr, config.TLS)
+		err = c.startTLS(to.upstream, config.TLS)
 	}
-	if err == nil && config.SharedKey != "" {
-		err = c.authenticate(config.SharedKey)
+	if err == nil && config.SharedKey+config.Username != "" {
+		err = c.authenticate(config)
 	}
 	if err != nil {
 		c.abort()
@@ -104,8 +103,9 @@ func (c *conn) startTLS(addr string, configure func() (*tls.Config, error)) erro
 	return fmt.Errorf("TLS handshake: %w%s", safeError{err}, hint)
 }
 
-// authenticate runs the handshake in which both sides prove the shared key.
-func (c *conn) authenticate(key string) error {
+// authenticate runs the handshake in which both sides prove the shared key, and we a user's password.
+func (c *conn) authenticate(config Config) error {
+	key := config.SharedKey
 	c.allow(c.timeouts.connect)
 	helo, err := c.reader.next(c.stream)
 	switch {
@@ -122,13 +122,18 @@ func (c *conn) authenticate(key string) error {
 	// Fluent Bit wants the PING in a single read. The name is random so that
 	// no server has it, and an answer in our own name is our digest reflected.
 	salt, name := rand.Text()[:16], "poslo-"+rand.Text()
+	var password string
+	if config.Username != "" {
+		password = digest(helo.auth, config.Username, config.Password)
+	}
 	var pong reply
-	if _, err = c.stream.Write(appendPing(nil, name, salt, digest(salt, name, helo.nonce, key))); err == nil {
+	_, err = c.stream.Write(appendPing(nil, name, salt, digest(salt, name, helo.nonce, key), config.Username, password))
+	if err == nil {
 		pong, err = c.reader.next(c.stream)
 	}
 	switch {
 	case isClosed(err):
-		return fmt.Errorf("the server hung up on the handshake, as it does on a wrong shared_key: %w", err)
+		return fmt.Errorf("the server hung up on the handshake, as it does on a wrong shared_key, username or password: %w", err)
 	case err != nil:
 		return c.explain("the shared_key handshake", err, 0)
 	case pong.kind != kindPong:

@@ -107,6 +107,8 @@ func TestHostSharedKey(t *testing.T) {
 
 	h = startHost(t, []string{"shared_key=s3cret", "self_hostname=aggregator", "security.users=user password"})
 	h.wantRefusal(t, Config{SharedKey: "s3cret"}, "username/password mismatch")
+	h.wantRefusal(t, Config{SharedKey: "s3cret", Username: "user", Password: "wrong"}, "username/password mismatch")
+	h.wantDelivery(t, Config{SharedKey: "s3cret", Username: "user", Password: "password"})
 }
 
 func TestHostTLS(t *testing.T) {

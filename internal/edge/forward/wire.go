@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/tinylib/msgp/msgp"
 
@@ -41,18 +42,17 @@ func newChunkID() string {
 	return base64.StdEncoding.EncodeToString(id[:])
 }
 
-// appendPing leaves the user name and the password empty.
-func appendPing(b []byte, name, salt, digest string) []byte {
+func appendPing(b []byte, name, salt, digest, user, passwordDigest string) []byte {
 	b = msgp.AppendArrayHeader(b, 6)
-	for _, field := range []string{"PING", name, salt, digest, "", ""} {
+	for _, field := range []string{"PING", name, salt, digest, user, passwordDigest} {
 		b = msgp.AppendString(b, field)
 	}
 	return b
 }
 
-// digest is the proof that the side called name has the shared key.
-func digest(salt, name, nonce, key string) string {
-	sum := sha512.Sum512([]byte(salt + name + nonce + key))
+// digest is the proof that a side has the shared key, or a user's password.
+func digest(parts ...string) string {
+	sum := sha512.Sum512([]byte(strings.Join(parts, "")))
 	return hex.EncodeToString(sum[:])
 }
 
@@ -68,7 +68,7 @@ const (
 type reply struct {
 	kind                 replyKind
 	ack                  string // {"ack": ack}
-	nonce                string // ["HELO", {"nonce": nonce}]
+	nonce, auth          string // ["HELO", {"nonce": nonce, "auth": auth}]
 	accepted             bool   // ["PONG", accepted, reason, name, digest]
 	reason, name, digest string
 }
@@ -115,7 +115,8 @@ func parseReply(b []byte) (reply, error) {
 	} else {
 		switch size, name := p.array(), p.text(); {
 		case size == 2 && name == "HELO":
-			r = reply{kind: kindHelo, nonce: p.lookup("nonce")}
+			optional := p
+			r = reply{kind: kindHelo, nonce: p.lookup("nonce"), auth: optional.lookup("auth")}
 		case size == 5 && name == "PONG":
 			r = reply{kind: kindPong, accepted: p.flag(), reason: p.text(), name: p.text(), digest: p.text()}
 		}

@@ -61,6 +61,7 @@ type reading struct {
 	emit   func(event []byte) error
 	object objectParser
 	dater  dater
+	sample sample
 	event  []byte
 
 	last    time.Time // of the line before
@@ -93,6 +94,9 @@ func (in Input) Read(r io.Reader, emit func(event []byte) error) (Tally, error) 
 		}
 		if number == 1 && bytes.Count(line, []byte{'\r'}) > 1 {
 			in.Warn(`the first line holds carriage returns, and is one record; if they end lines, pipe the input through tr '\r' '\n'`)
+		}
+		if x.sample.turnsOutBinary(line) {
+			in.Warn("it looks binary, and is signed as lines of text, which can drop a carriage return: convert it to text first")
 		}
 		if err := x.take(number, line, now); err != nil {
 			return x.Tally, err

@@ -2,6 +2,7 @@ package input
 
 import (
 	"encoding/json"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -123,4 +124,19 @@ func FuzzLines(f *testing.F) {
 			t.Errorf("%d events of %d lines", len(times), tally.Lines)
 		}
 	})
+}
+
+func TestOnlyWhatLooksBinaryIsWarnedOf(t *testing.T) {
+	noise := make([]byte, 10_000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for content, want := range map[string]int{
+		string(noise): 1, strings.Repeat("\x01\x00\x00\x00name\x00\x00\x12\x05", 50): 1,
+		"a\x00\x00\x00\x00\x00b\ncaf\xe9\n": 0, strings.Repeat("\x1b[31mred\x1b[0m\t\b\a\n", 50): 0, "\xff\xfe" + strings.Repeat("\x14\x04\x30\x04", 50): 0,
+	} {
+		got := 0
+		in := Input{Now: time.Now, Warn: func(warning string) { got += strings.Count(warning, "binary") }}
+		if _, err := in.Read(strings.NewReader(content), func([]byte) error { return nil }); err != nil || got != want {
+			t.Errorf("%.20q has %d warnings, %v", content, got, err)
+		}
+	}
 }

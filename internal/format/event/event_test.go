@@ -37,7 +37,7 @@ func TestEachFormOfEvent(t *testing.T) {
 		if line, _ := e.Field("log"); !ok || e.Kind != c.kind || e.Time != c.nanos || kind != c.kind || nanos != c.nanos || string(line) != "hi" {
 			t.Errorf("%s: Parse gives %+v, and Peek %d at %d", name, e, kind, nanos)
 		}
-		marked := NewVerdict(Valid, "web", "").Append(nil, e)
+		marked := NewVerdict(Valid, "web", "", "").Append(nil, e)
 		want := c.record
 		if c.kind == Log {
 			want = c.record[:len(c.record)-len(body)] + "\x82" + body[1:] + "\xa5poslo\x82\xa6status\xa5valid\xa6source\xa3web"
@@ -121,7 +121,7 @@ func FuzzEvents(f *testing.F) {
 		} else if e.Kind != kind || e.Time != nanos {
 			t.Fatal("Peek and Parse disagree")
 		}
-		marked, ok := Parse(NewVerdict(Unsigned, "", "").Append(nil, e))
+		marked, ok := Parse(NewVerdict(Unsigned, "", "", "").Append(nil, e))
 		verdicts := 0
 		for key := range marked.Fields() {
 			if is(key, verdictKey) {
@@ -155,5 +155,18 @@ func TestAllPlain(t *testing.T) {
 				t.Fatalf("wrong for %#x at bit %d", c, shift)
 			}
 		}
+	}
+}
+
+func TestAStreamsOwnRecordsAreLeftOut(t *testing.T) {
+	judged := func(record []byte, stream string) []byte {
+		e, _ := Parse(record)
+		return NewVerdict(Valid, "web", "", stream).Append(nil, e)
+	}
+	line, start := AppendLine(nil, time.Unix(1, 0), []byte("ours")), AppendLine(nil, time.Unix(-1, 0), nil)
+	own, other := judged(line, "ours"), judged(line, "theirs")
+	got, left := WithoutStream(slices.Concat(line, own, start, own, own, EndOfGroup, other, judged(own, "theirs"), start, own, line, EndOfGroup, start, EndOfGroup), "ours")
+	if want := slices.Concat(line, other, start, line, EndOfGroup, start, EndOfGroup); left != 5 || !bytes.Equal(got, want) {
+		t.Errorf("it leaves %d out, and %q", left, got)
 	}
 }

@@ -27,6 +27,7 @@ const (
 	EvolvingKey Kind = 'V'
 	AuditState  Kind = 'A'
 	Catalog     Kind = 'T'
+	Inputs      Kind = 'I'
 	Kit         Kind = 'K'
 	Image       Kind = 'M'
 )
@@ -47,7 +48,7 @@ const (
 var kindNames = map[Kind]string{
 	Frame: "frame", Chunk: "chunk", Proof: "proof", Outbox: "outbox file", Stream: "signer's state",
 	Spool: "spool file", Distiller: "distiller's state", Roster: "spool's roster", Anchor: "anchor's state", EvolvingKey: "evolving key",
-	AuditState: "auditor's state", Catalog: "catalog's file", Kit: "kit", Image: "microcontroller's image",
+	AuditState: "auditor's state", Catalog: "catalog's file", Inputs: "list of signed inputs", Kit: "kit", Image: "microcontroller's image",
 }
 
 func (k Kind) String() string { return kindNames[k] }

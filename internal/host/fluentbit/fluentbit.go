@@ -138,6 +138,12 @@ func (p Plugin) Matches(instance unsafe.Pointer, tag string) (matches bool) {
 	return matches
 }
 
+// HasOutput reports whether the host runs an output of a plugin.
+func HasOutput(config unsafe.Pointer, plugin string) (has bool) {
+	withCString(plugin, func(name *C.char) { has = C.poslo_has_output(config, name) != 0 })
+	return has
+}
+
 // Thread identifies the host's thread that is calling.
 func Thread() uintptr { return uintptr(C.poslo_thread()) }
 

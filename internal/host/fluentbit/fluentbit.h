@@ -20,3 +20,4 @@ void poslo_guard_signals(void);
 // Has the host route metrics and traces to an output too, and returns its retry limit or -1.
 int poslo_claim_output(void *instance, const char *plugin);
 int poslo_filter_matches(void *instance, const char *plugin, const char *tag);
+int poslo_has_output(void *config, const char *plugin);

@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"path"
 	"slices"
 	"time"
 
@@ -71,10 +72,12 @@ type retryPolicy struct {
 const maxPause = 10 * time.Second
 
 // openBucket does no I/O. Settings and credentials are looked up on first use.
-func openBucket(scheme, name string) *bucket {
+func openBucket(scheme, name string, s settings) *bucket {
 	b := &bucket{url: scheme + "://" + name, transport: newTransport(), retries: retryPolicy{200 * time.Millisecond, 5 * time.Minute, 6}}
-	if b.service = newGCS(name, b.transport); scheme == "s3" {
-		b.service = newS3(name, b.transport)
+	if scheme == "s3" {
+		b.service = newS3(name, s, b.transport)
+	} else {
+		b.service = newGCS(name, s, b.transport)
 	}
 	return b
 }
@@ -157,11 +160,22 @@ func (b *bucket) stat(ctx context.Context, name string) (*live, error) {
 	}
 	// A missing bucket gives the same 404. A listing tells the two apart, and
 	// its first entry is the object if that exists.
-	page, _, err := b.list(ctx, name, "", 1)
+	page, err := b.listFrom(ctx, name)
 	if err != nil || len(page) == 0 || page[0].Name != name {
 		return nil, err
 	}
 	return &live{Object: page[0]}, nil
+}
+
+// listFrom lists the first object that begins with a name. A directory bucket lists
+// only folders, so there it is the first of the name's folder.
+func (b *bucket) listFrom(ctx context.Context, name string) ([]Object, error) {
+	page, _, err := b.list(ctx, name, "", 1)
+	if status(err) == http.StatusBadRequest {
+		folder, _ := path.Split(name)
+		page, _, err = b.list(ctx, folder, "", 1)
+	}
+	return page, err
 }
 
 // holds reports whether a stored object is data. The service's own hash saves a

@@ -18,6 +18,7 @@ type bucketStore struct {
 	prefix string // empty, or ends in a slash
 	suffix string // of the names that it holds
 	class  string
+	leftovers
 }
 
 func (s *bucketStore) List(ctx context.Context) ([]Object, error) {
@@ -35,7 +36,8 @@ func (s *bucketStore) List(ctx context.Context) ([]Object, error) {
 			return nil, s.fail(ctx, "list", s.prefix, err)
 		}
 		for _, obj := range page {
-			if name, ok := strings.CutPrefix(obj.Name, s.prefix); ok && strings.HasSuffix(name, s.suffix) {
+			name, isInside := strings.CutPrefix(obj.Name, s.prefix)
+			if isInside && strings.HasSuffix(name, s.suffix) && !s.passes(name) {
 				objects = append(objects, Object{name, obj.Size, obj.Version})
 			}
 		}

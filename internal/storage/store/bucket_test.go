@@ -141,6 +141,9 @@ func TestLastingFailures(t *testing.T) {
 		}, "timed out", 24}, // the server may count a request late
 	} {
 		t.Run(test.name, func(t *testing.T) {
+			if test.name == "missing bucket" && storetest.Real() == "weed" {
+				t.Skip("SeaweedFS makes a bucket at its first upload")
+			}
 			eachCloud(t, func(t *testing.T, e emulated) {
 				test.arrange(e)
 				for name, op := range e.operations(t.Context()) {
@@ -279,16 +282,17 @@ func TestStrayNotFound(t *testing.T) {
 func TestUploadAttributes(t *testing.T) {
 	storetest.EachCloud(t, func(t *testing.T, server *storetest.Server) {
 		class := map[byte]string{'g': "COLDLINE", 's': "GLACIER_IR"}[server.Location("")[0]]
-		s := openStore(t, server.Location("p"), strings.ToLower(class))
-		if !storetest.Moto() { // which checks no checksum
-			server.Inject(storetest.Upload, 1, storetest.Corrupt())
-			wantFailure(t, "Put", s.Put(t.Context(), "a.poslo", section(noise(10_000))), "status 400")
+		if storetest.Real() != "" { // which has no classes
+			class = ""
 		}
+		s := openStore(t, server.Location("p"), strings.ToLower(class))
+		server.Inject(storetest.Upload, 1, storetest.Corrupt())
+		wantFailure(t, "Put", s.Put(t.Context(), "a.poslo", section(noise(10_000))), "status 400")
 		if got := server.List(""); len(got) > 0 {
 			t.Fatalf("a corrupted upload was stored as %q", got)
 		}
 		before := s.Usage().Requests
-		must(t, s.Put(t.Context(), "a.poslo", section(noise(17<<20))))
+		must(t, s.Put(t.Context(), "a.poslo", section(noise(pieceSize))))
 		obj := server.Object("p/a.poslo")
 		if n := s.Usage().Requests - before; obj.StorageClass != class || obj.ContentEncoding != "" || n != 1 {
 			t.Errorf("class %q, encoding %q, %d requests", obj.StorageClass, obj.ContentEncoding, n)

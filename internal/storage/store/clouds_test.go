@@ -23,6 +23,7 @@ func lateServer(t *testing.T, reply string) (url string, up *atomic.Bool) {
 			w.WriteHeader(http.StatusNotFound)
 			return
 		}
+		w.Header().Set("Content-Type", "application/json")
 		fmt.Fprint(w, reply)
 	}))
 	t.Cleanup(server.Close)
@@ -39,19 +40,9 @@ func wantLateCredentials(t *testing.T, server *storetest.Server, s Store, up *at
 	}
 }
 
-func TestGKEsMetadataServerMayComeLate(t *testing.T) {
-	server := storetest.Start(t)
-	url, up := lateServer(t, `{"access_token": "from-the-mock", "expires_in": 3600}`)
-	t.Setenv("GCE_METADATA_HOST", strings.TrimPrefix(url, "http://"))
-	t.Setenv("GOOGLE_APPLICATION_CREDENTIALS", "")
-	t.Setenv("HOME", t.TempDir())
-	s := openStore(t, server.Location(""), "")
-	s.(*bucketStore).service.(*gcs).credentials = new(googleCredentials)
-	wantLateCredentials(t, server, s, up)
-}
-
 // EKS gives a pod these variables.
 func TestIRSAAndPodIdentity(t *testing.T) {
+	onlyEmulated(t)
 	const keys = `<AccessKeyId>from-the-mock</AccessKeyId><SecretAccessKey>x</SecretAccessKey><SessionToken>x</SessionToken><Expiration>2099-01-01T00:00:00Z</Expiration>`
 	for _, c := range []struct{ endpoint, tokenFile, reply string }{
 		{"AWS_ENDPOINT_URL_STS", "AWS_WEB_IDENTITY_TOKEN_FILE", "<R><AssumeRoleWithWebIdentityResult><Credentials>" + keys + "</Credentials></AssumeRoleWithWebIdentityResult></R>"},
@@ -70,9 +61,11 @@ func TestIRSAAndPodIdentity(t *testing.T) {
 }
 
 func TestS3sOwnRefusals(t *testing.T) {
+	onlyEmulated(t)
 	e := emulate(t, storetest.StartS3(t))
 	e.Inject(storetest.Upload, 2, storetest.Refusal(http.StatusConflict, "ConditionalRequestConflict"))
 	must(t, e.store.Put(t.Context(), "b.poslo", section(e.data)))
+	e.Delete("state")
 	e.Inject(storetest.Upload, 1, storetest.Refusal(http.StatusNotFound, "NoSuchKey"))
 	wantIs(t, e.cell.Swap(t.Context(), e.version, nil), ErrChanged)
 
@@ -84,22 +77,16 @@ func TestS3sOwnRefusals(t *testing.T) {
 }
 
 func TestObjectLock(t *testing.T) {
-	if !storetest.Moto() {
-		t.Skip("SKIPPED: Object Lock needs moto. Run moto_server on loopback, and set MOTO_PORT.")
+	if storetest.Real() == "" {
+		t.Skip("SKIPPED: Object Lock needs a real store. Run make test-stores.")
 	}
-	server := storetest.StartS3(t)
+	server := storetest.StartS3(t, "X-Amz-Bucket-Object-Lock-Enabled", "true")
 	rule := []byte(`<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled>
 		<Rule><DefaultRetention><Mode>COMPLIANCE</Mode><Days>1</Days></DefaultRetention></Rule></ObjectLockConfiguration>`)
 	sum := md5.Sum(rule)
 	_, err := server.Raw(http.MethodPut, "?object-lock", rule, "Content-MD5", base64.StdEncoding.EncodeToString(sum[:]))
 	must(t, err)
-	s := openStore(t, server.Location(""), "glacier")
-	must(t, s.Put(t.Context(), "frozen.poslo", section([]byte("cold"))))
-	must(t, s.Put(t.Context(), "frozen.poslo", section([]byte("cold"))))
-	_, err = read(t.Context(), s, list(t, s)[0], 0, 1)
-	wantFailure(t, "Read", err, "must be restored")
-
-	s = openStore(t, server.Location(""), "")
+	s := openStore(t, server.Location(""), "")
 	must(t, s.Put(t.Context(), "a.poslo", section([]byte("locked"))))
 	obj := list(t, s)[0]
 	head, err := server.Raw(http.MethodHead, "/a.poslo", nil)

@@ -26,9 +26,10 @@ type dirStore struct {
 	suffix string // of the names that it holds
 
 	requests, bytesRead atomic.Int64
+	leftovers
 
-	mu        sync.Mutex
-	leftovers map[string][]string // by folder: temporary files seen at the first Put there
+	mu     sync.Mutex
+	drafts map[string][]string // by folder: temporary files seen at the first Put there
 }
 
 // NewDir returns the archive in a directory. Each call of List, Read or Put
@@ -38,12 +39,12 @@ type dirStore struct {
 // the name of a chunk but is no file, such as a FIFO or a broken link, is listed
 // as an empty object, so that an audit reports it.
 func NewDir(fsys disk.FS, dir string) Store {
-	return &dirStore{fsys: fsys, root: dir, suffix: chunk.Suffix, leftovers: map[string][]string{}}
+	return &dirStore{fsys: fsys, root: dir, suffix: chunk.Suffix, drafts: map[string][]string{}}
 }
 
 // NewDirFolder is NewDir for a Folder.
 func NewDirFolder(fsys disk.FS, dir string) Folder {
-	return &dirStore{fsys: fsys, root: dir, suffix: FolderSuffix, leftovers: map[string][]string{}}
+	return &dirStore{fsys: fsys, root: dir, suffix: FolderSuffix, drafts: map[string][]string{}}
 }
 
 func (d *dirStore) Usage() Usage {
@@ -114,9 +115,11 @@ func (d *dirStore) visit(ctx context.Context, name string, objects *[]Object) er
 	switch {
 	case err != nil:
 		return err
+	case info.Mode.IsDir() && d.passes(name+"/"): // a server's snapshots can be hundreds of whole copies
+		return nil
 	case info.Mode.IsDir():
 		return d.walk(ctx, name, objects)
-	case !strings.HasSuffix(name, d.suffix):
+	case !strings.HasSuffix(name, d.suffix) || d.passes(name):
 		return nil
 	}
 	obj, err := d.describe(name, info)

@@ -125,7 +125,7 @@ func (d *dirStore) Remove(_ context.Context, name string) error {
 func (d *dirStore) sweep(folder string, isLeft func(temp string) bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	temps, listed := d.leftovers[folder]
+	temps, listed := d.drafts[folder]
 	if !listed {
 		names, err := d.fsys.List(folder)
 		if err != nil {
@@ -137,7 +137,7 @@ func (d *dirStore) sweep(folder string, isLeft func(temp string) bool) {
 			}
 		}
 	}
-	d.leftovers[folder] = slices.DeleteFunc(temps, func(name string) bool {
+	d.drafts[folder] = slices.DeleteFunc(temps, func(name string) bool {
 		return isLeft(name) && d.fsys.Remove(filepath.Join(folder, name)) == nil
 	})
 }

@@ -27,23 +27,26 @@ func byteRange(offset, length int64) string {
 	return fmt.Sprintf("bytes=%d-%d", offset, offset+length-1)
 }
 
+var errWrongRange = errors.New("the server did not send the stored bytes of the range asked for")
+
 // checkRangeReply returns the body if it is the range that was asked for.
 func checkRangeReply(body io.ReadCloser, contentRange string, size int64, obj Object, offset, length int64) (io.ReadCloser, error) {
 	if contentRange == fmt.Sprintf("bytes %d-%d/%d", offset, offset+length-1, obj.Size) || contentRange == "" && offset == 0 && size == obj.Size {
 		return body, nil
 	}
-	return nil, errors.Join(errors.New("the server did not send the stored bytes of the range asked for"), body.Close())
+	return nil, errors.Join(errWrongRange, body.Close())
 }
 
 // open makes one attempt to request the rest of the range.
 func (d *download) open() (err error) {
 	d.body, err = d.bucket.get(d.ctx, d.object, d.offset, d.end-d.offset)
 	switch code := status(err); code {
-	case http.StatusPreconditionFailed:
-		return ErrChanged
-	case http.StatusNotFound, http.StatusRequestedRangeNotSatisfiable:
+	case http.StatusPreconditionFailed, http.StatusNotFound, http.StatusRequestedRangeNotSatisfiable:
 		if err := d.checkLive(); err != nil {
 			return err
+		}
+		if code == http.StatusPreconditionFailed {
+			return errors.New("the store refuses to read the very version that it lists")
 		}
 		return fmt.Errorf("%w: status %d for an object that exists", errCut, code)
 	}

@@ -1,191 +1,229 @@
 package store
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
-	"fmt"
+	"errors"
 	"hash/crc32"
 	"io"
-	"mime/multipart"
 	"net/http"
-	"net/textproto"
-	"net/url"
 	"os"
 	"strconv"
-	"strings"
+	"sync"
+	"time"
+
+	"cloud.google.com/go/storage"
+	"google.golang.org/api/googleapi"
+	"google.golang.org/api/iterator"
+	"google.golang.org/api/option"
 )
 
-// gcs speaks the few calls of Cloud Storage's JSON API that an archive needs. A
-// version is a generation. Google's own client links gRPC and OpenTelemetry, which
-// would slow the start of every command, and retries in ways that cannot be bounded.
+// An upload of more than one piece is resumable: a piece that fails is sent again, and not the whole.
+const (
+	pieceSize     = 8 << 20
+	pieceAttempts = 4
+	pieceWait     = 10 * time.Minute
+)
+
+// gcs is Cloud Storage, through Google's client. A version is a generation. The client's own
+// retries go on until the context ends, so they are off, and the bucket's take their place.
 type gcs struct {
-	bucket, endpoint string
-	transport        *transport
-	credentials      *googleCredentials // nil for an emulator
+	name, kmsKey string
+	transport    *transport
+	credentials  *googleCredentials // nil for an emulator
+
+	mu     sync.Mutex
+	bucket *storage.BucketHandle
 }
 
-func newGCS(bucket string, t *transport) *gcs {
-	g := &gcs{bucket: bucket, transport: t, endpoint: strings.TrimSuffix(os.Getenv("STORAGE_EMULATOR_HOST"), "/")}
-	if g.endpoint == "" {
-		g.endpoint, g.credentials = "https://storage.googleapis.com", new(googleCredentials)
-	} else if !strings.Contains(g.endpoint, "://") {
-		g.endpoint = "http://" + g.endpoint
+func newGCS(name string, settings settings, t *transport) *gcs {
+	g := &gcs{name: name, kmsKey: settings.kmsKey, transport: t}
+	if os.Getenv("STORAGE_EMULATOR_HOST") == "" {
+		g.credentials = defaultCredentials()
 	}
 	return g
 }
 
-// gcsObject is the API's resource, as far as it is used.
-type gcsObject struct {
-	Name         string `json:"name"`
-	Size         int64  `json:"size,string,omitempty"`
-	Generation   string `json:"generation,omitempty"`
-	CRC32C       []byte `json:"crc32c,omitempty"`
-	StorageClass string `json:"storageClass,omitempty"`
-	ContentType  string `json:"contentType,omitempty"`
-	CacheControl string `json:"cacheControl,omitempty"`
-}
-
-type gcsPage struct {
-	Items         []gcsObject `json:"items"`
-	NextPageToken string      `json:"nextPageToken"`
-}
-
-func (g *gcs) url(api, object string, query url.Values) string {
-	if object != "" {
-		object = "/" + url.PathEscape(object)
+// connect makes the client, once there are credentials.
+func (g *gcs) connect(ctx context.Context) (*storage.BucketHandle, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.bucket != nil {
+		return g.bucket, nil
 	}
-	return g.endpoint + api + "/storage/v1/b/" + g.bucket + "/o" + object + "?" + query.Encode()
-}
-
-func (g *gcs) do(ctx context.Context, method, target string, header http.Header, body *sized) (*http.Response, error) {
-	req, err := http.NewRequestWithContext(ctx, method, target, nil)
+	options := []option.ClientOption{option.WithHTTPClient(&http.Client{Transport: g.transport})}
+	if g.credentials != nil {
+		var err error
+		options, err = g.credentials.options(ctx, g.transport)
+		if err != nil {
+			return nil, credentialsError("Google", err, false)
+		}
+	}
+	client, err := storage.NewClient(context.WithoutCancel(ctx), append(options, storage.WithJSONReads())...)
 	if err != nil {
 		return nil, err
 	}
-	req.Header = header
-	if body != nil {
-		req.Body, req.ContentLength = io.NopCloser(body), body.size
-	}
-	if g.credentials != nil {
-		if err := g.credentials.authorize(ctx, header); err != nil {
-			return nil, err
-		}
-	}
-	resp, err := g.transport.RoundTrip(req)
-	if err != nil || resp.StatusCode/100 == 2 {
-		return resp, err
-	}
-	defer resp.Body.Close()
-	var refusal struct{ Error struct{ Message string } }
-	reply, _ := io.ReadAll(io.LimitReader(resp.Body, 1<<16)) // the status is enough
-	_ = json.Unmarshal(reply, &refusal)
-	return nil, &replyError{resp.StatusCode, cmp.Or(refusal.Error.Message, string(reply))}
+	client.SetRetry(storage.WithPolicy(storage.RetryNever))
+	g.bucket = client.Bucket(g.name)
+	return g.bucket, nil
 }
 
-type sized struct {
-	io.Reader
-	size int64
+// gcsError keeps a failure of the network as it is.
+func gcsError(err error) error {
+	refusal, refused := errors.AsType[*googleapi.Error](err)
+	switch {
+	case refused:
+		return &replyError{refusal.Code, cmp.Or(refusal.Message, refusal.Body)}
+	case errors.Is(err, storage.ErrObjectNotExist), errors.Is(err, storage.ErrBucketNotExist):
+		return &replyError{http.StatusNotFound, err.Error()}
+	}
+	return err
 }
 
-// maxReply is far more than a page of a listing.
-const maxReply = 16 << 20
-
-func getJSON[T gcsObject | gcsPage](ctx context.Context, g *gcs, object string, query url.Values) (value T, err error) {
-	resp, err := g.do(ctx, http.MethodGet, g.url("", object, query), http.Header{}, nil)
-	if err != nil {
-		return value, err
-	}
-	defer resp.Body.Close()
-	reply, err := io.ReadAll(io.LimitReader(resp.Body, maxReply))
-	if err == nil {
-		err = json.Unmarshal(reply, &value)
-	}
-	return value, err
+func gcsObject(attrs *storage.ObjectAttrs) Object {
+	return Object{attrs.Name, attrs.Size, strconv.FormatInt(attrs.Generation, 10)}
 }
 
-func (g *gcs) list(ctx context.Context, prefix, token string, limit int) (page []Object, next string, err error) {
-	query := url.Values{"prefix": {prefix}, "maxResults": {strconv.Itoa(limit)}, "fields": {"nextPageToken,items(name,size,generation)"}}
-	if token != "" {
-		query.Set("pageToken", token)
+// conditions demand a version, or with "" that there is none.
+func conditions(version string) (storage.Conditions, error) {
+	generation, err := strconv.ParseInt(version, 10, 64)
+	if version != "" && (err != nil || generation <= 0) {
+		return storage.Conditions{}, ErrChanged
 	}
-	got, err := getJSON[gcsPage](ctx, g, "", query)
-	for _, o := range got.Items {
-		page = append(page, Object{o.Name, o.Size, o.Generation})
-	}
-	return page, got.NextPageToken, err
-}
-
-func (g *gcs) head(ctx context.Context, name string) (Object, []byte, error) {
-	o, err := getJSON[gcsObject](ctx, g, name, url.Values{"fields": {"name,size,generation"}})
-	return Object{name, o.Size, o.Generation}, nil, err
+	return storage.Conditions{GenerationMatch: generation, DoesNotExist: version == ""}, nil
 }
 
 func (g *gcs) sameContent(a, b string) bool { return a == b }
 
-func isGeneration(version string) bool {
-	generation, err := strconv.ParseInt(version, 10, 64)
-	return err == nil && generation > 0
-}
-
-func (g *gcs) get(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
-	if !isGeneration(obj.Version) {
-		return nil, ErrChanged
-	}
-	// Asking by precondition and not by generation notices a replacement in a bucket that
-	// keeps old versions. Accepting gzip gets the stored bytes, whatever their Content-Encoding.
-	resp, err := g.do(ctx, http.MethodGet, g.url("", obj.Name, url.Values{"alt": {"media"}, "ifGenerationMatch": {obj.Version}}),
-		http.Header{"Range": {byteRange(offset, length)}, "Accept-Encoding": {"gzip"}}, nil)
-	if err != nil {
-		return nil, err
-	}
-	if got := resp.Header.Get("X-Goog-Generation"); got != "" && got != obj.Version {
-		return nil, cmp.Or(resp.Body.Close(), ErrChanged)
-	}
-	return checkRangeReply(resp.Body, resp.Header.Get("Content-Range"), resp.ContentLength, obj, offset, length)
-}
-
-func (g *gcs) fetch(ctx context.Context, name string) (io.ReadCloser, string, error) {
-	resp, err := g.do(ctx, http.MethodGet, g.url("", name, url.Values{"alt": {"media"}}), http.Header{"Accept-Encoding": {"gzip"}}, nil)
+func (g *gcs) list(ctx context.Context, prefix, token string, limit int) (page []Object, next string, err error) {
+	bucket, err := g.connect(ctx)
 	if err != nil {
 		return nil, "", err
 	}
-	return resp.Body, cmp.Or(resp.Header.Get("X-Goog-Generation"), "unknown"), nil
+	query := &storage.Query{Prefix: prefix, Projection: storage.ProjectionNoACL}
+	if err := query.SetAttrSelection([]string{"Name", "Size", "Generation"}); err != nil {
+		return nil, "", err
+	}
+	var listed []*storage.ObjectAttrs
+	next, err = iterator.NewPager(bucket.Objects(ctx, query), limit, token).NextPage(&listed)
+	for _, attrs := range listed {
+		page = append(page, gcsObject(attrs))
+	}
+	return page, next, gcsError(err)
+}
+
+func (g *gcs) head(ctx context.Context, name string) (Object, []byte, error) {
+	bucket, err := g.connect(ctx)
+	if err != nil {
+		return Object{}, nil, err
+	}
+	attrs, err := bucket.Object(name).Attrs(ctx)
+	if err != nil {
+		return Object{}, nil, gcsError(err)
+	}
+	return gcsObject(attrs), nil, nil
+}
+
+func (g *gcs) get(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
+	bucket, err := g.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Asking by precondition and not by generation notices a replacement in a bucket that keeps old versions.
+	pinned, err := conditions(cmp.Or(obj.Version, "none"))
+	if err != nil {
+		return nil, err
+	}
+	r, err := openRange(ctx, bucket.Object(obj.Name).If(pinned), offset, length)
+	if err != nil {
+		return nil, err
+	}
+	switch got := r.Attrs; {
+	case got.Generation > 0 && got.Generation != pinned.GenerationMatch:
+		return nil, cmp.Or(r.Close(), ErrChanged)
+	case got.StartOffset != offset || got.Size != obj.Size || got.Decompressed:
+		return nil, errors.Join(errWrongRange, r.Close())
+	}
+	return r, nil
+}
+
+func (g *gcs) fetch(ctx context.Context, name string) (io.ReadCloser, string, error) {
+	bucket, err := g.connect(ctx)
+	if err != nil {
+		return nil, "", err
+	}
+	r, err := openRange(ctx, bucket.Object(name), 0, -1)
+	if err != nil {
+		return nil, "", err
+	}
+	return r, strconv.FormatInt(r.Attrs.Generation, 10), nil
+}
+
+// gcsReader ends at a cut. The client's own would ask again without end.
+type gcsReader struct {
+	*storage.Reader
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+}
+
+func openRange(ctx context.Context, object *storage.ObjectHandle, offset, length int64) (*gcsReader, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	r, err := object.NewRangeReader(asDownload(ctx, cancel), offset, length)
+	if err != nil {
+		cancel(nil)
+		return nil, gcsError(err)
+	}
+	return &gcsReader{r, ctx, cancel}, nil
+}
+
+func (r *gcsReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = cmp.Or(context.Cause(r.ctx), err)
+	}
+	return n, err
+}
+
+func (r *gcsReader) Close() error {
+	defer r.cancel(nil)
+	return r.Reader.Close()
 }
 
 func (g *gcs) remove(ctx context.Context, name string) error {
-	resp, err := g.do(ctx, http.MethodDelete, g.url("", name, nil), http.Header{}, nil)
+	bucket, err := g.connect(ctx)
 	if err != nil {
 		return err
 	}
-	return resp.Body.Close()
+	return gcsError(bucket.Object(name).Delete(ctx))
 }
 
 func (g *gcs) put(ctx context.Context, name, version, class string, data *io.SectionReader) error {
-	if version != "" && !isGeneration(version) {
-		return ErrChanged
+	bucket, err := g.connect(ctx)
+	if err != nil {
+		return err
+	}
+	expected, err := conditions(version)
+	if err != nil {
+		return err
 	}
 	sum := crc32.New(crc32.MakeTable(crc32.Castagnoli))
 	if err := digest(ctx, data, sum); err != nil {
 		return err
 	}
-	// The content goes between what is written before and after it. No write to a buffer fails.
-	var envelope bytes.Buffer
-	parts := multipart.NewWriter(&envelope)
-	attributes, _ := parts.CreatePart(textproto.MIMEHeader{"Content-Type": {"application/json"}})
-	_ = json.NewEncoder(attributes).Encode(gcsObject{Name: name, CRC32C: sum.Sum(nil), StorageClass: class, ContentType: contentType, CacheControl: "no-store"})
-	_, _ = parts.CreatePart(textproto.MIMEHeader{"Content-Type": {contentType}})
-	before := envelope.Len()
-	_ = parts.Close()
-	body := io.MultiReader(bytes.NewReader(envelope.Bytes()[:before]), io.NewSectionReader(data, 0, data.Size()), bytes.NewReader(envelope.Bytes()[before:]))
-
-	query := url.Values{"uploadType": {"multipart"}, "name": {name}, "ifGenerationMatch": {cmp.Or(version, "0")}}
-	resp, err := g.do(ctx, http.MethodPost, g.url("/upload", "", query), http.Header{"Content-Type": {fmt.Sprint("multipart/related; boundary=", parts.Boundary())}},
-		&sized{body, int64(envelope.Len()) + data.Size()})
-	if err != nil {
-		return err
+	object, piece := bucket.Object(name).If(expected), 0
+	if data.Size() > pieceSize {
+		mayPass := func(err error) bool { return transient(gcsError(err)) }
+		object, piece = object.Retryer(storage.WithPolicy(storage.RetryAlways), storage.WithMaxAttempts(pieceAttempts), storage.WithErrorFunc(mayPass)), pieceSize
 	}
-	defer resp.Body.Close()
-	return Drain(io.LimitReader(resp.Body, maxReply))
+	ctx, abort := context.WithCancel(ctx)
+	defer abort()
+	w := object.NewWriter(ctx)
+	w.ChunkSize, w.ChunkRetryDeadline = piece, pieceWait
+	w.CRC32C, w.SendCRC32C = sum.Sum32(), true
+	w.StorageClass, w.KMSKeyName, w.ContentType, w.CacheControl = class, g.kmsKey, contentType(name), "no-store"
+	_, err = io.Copy(w, io.NewSectionReader(data, 0, data.Size()))
+	if err != nil {
+		abort() // or Close would store the part
+	}
+	return gcsError(cmp.Or(err, w.Close()))
 }

@@ -1,19 +1,20 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
-	"path/filepath"
-	"runtime"
-	"sync"
+	"strings"
 	"time"
 
 	"cloud.google.com/go/auth"
 	"cloud.google.com/go/auth/credentials"
+	"cloud.google.com/go/auth/httptransport"
 	"cloud.google.com/go/compute/metadata"
+	"google.golang.org/api/option"
 )
 
 // tokenWait bounds a request for a token.
@@ -21,56 +22,56 @@ const tokenWait = 20 * time.Second
 
 // googleCredentials are Google's default credentials. A failure is never remembered.
 type googleCredentials struct {
-	mu      sync.Mutex
-	tokens  auth.TokenProvider
-	project string // to bill, for a person's credentials
+	detect func(*credentials.DetectOptions) (*auth.Credentials, error)
 }
 
-func (g *googleCredentials) authorize(ctx context.Context, header http.Header) error {
+func defaultCredentials() *googleCredentials { return &googleCredentials{credentials.DetectDefault} }
+
+// options has a client send its requests through a transport, with a token and the project to bill.
+func (g *googleCredentials) options(ctx context.Context, base http.RoundTripper) ([]option.ClientOption, error) {
+	found, err := g.find(ctx)
+	if err != nil {
+		return nil, err
+	}
+	found.TokenProvider = renewing{found.TokenProvider}
+	// The library adds the project only to headers that it is given.
+	client, err := httptransport.NewClient(&httptransport.Options{Credentials: found, BaseRoundTripper: base, Headers: http.Header{}, DisableTelemetry: true})
+	if err != nil {
+		return nil, err
+	}
+	return []option.ClientOption{option.WithHTTPClient(client), option.WithAuthCredentials(found)}, nil
+}
+
+// noneFound is how the library says that there is no file, and no metadata server.
+const noneFound = "could not find default credentials"
+
+// find asks the metadata server itself where the library finds nothing. That remembers its
+// first answer on whether the server is there, and on GKE it is not in a pod's first seconds.
+func (g *googleCredentials) find(ctx context.Context) (*auth.Credentials, error) {
+	found, err := g.detect(&credentials.DetectOptions{Scopes: []string{"https://www.googleapis.com/auth/cloud-platform"}}) // IAM decides
+	if err == nil || !strings.Contains(err.Error(), noneFound) {
+		return found, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, tokenWait)
 	defer cancel()
-	var token *auth.Token
-	err := g.find(ctx)
-	if err == nil {
-		token, err = g.tokens.Token(ctx)
+	tokens := auth.NewCachedTokenProvider(metadataTokens{}, nil)
+	if _, err := tokens.Token(ctx); err != nil {
+		return nil, fmt.Errorf("GOOGLE_APPLICATION_CREDENTIALS is not set, gcloud has none, and the metadata server gives none: %w", err)
 	}
-	if err != nil {
-		return credentialsError("Google", err, g.tokens != nil)
-	}
-	if header.Set("Authorization", "Bearer "+token.Value); g.project != "" {
-		header.Set("X-Goog-User-Project", g.project)
-	}
-	return nil
+	return auth.NewCredentials(&auth.CredentialsOptions{TokenProvider: tokens, UniverseDomainProvider: auth.CredentialsPropertyFunc(metadataUniverse)}), nil
 }
 
-// find leaves the metadata server out of the library's search. That asks once whether
-// the server is there, and on GKE it is not in a pod's first seconds.
-func (g *googleCredentials) find(ctx context.Context) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.tokens != nil {
-		return nil
-	}
-	home, _ := os.UserHomeDir()
-	if home = filepath.Join(home, ".config"); runtime.GOOS == "windows" {
-		home = os.Getenv("APPDATA")
-	}
-	if _, err := os.ReadFile(filepath.Join(home, "gcloud", "application_default_credentials.json")); err != nil && os.Getenv("GOOGLE_APPLICATION_CREDENTIALS") == "" {
-		tokens := auth.NewCachedTokenProvider(metadataTokens{}, nil)
-		if _, err := tokens.Token(ctx); err != nil {
-			return fmt.Errorf("GOOGLE_APPLICATION_CREDENTIALS is not set, gcloud has none, and the metadata server gives none: %w", err)
-		}
-		g.tokens = tokens
-		return nil
-	}
-	found, err := credentials.DetectDefault(&credentials.DetectOptions{Scopes: []string{"https://www.googleapis.com/auth/cloud-platform"}}) // IAM decides
+// renewing bounds the wait for a token, and has a failure tried again.
+type renewing struct{ auth.TokenProvider }
+
+func (r renewing) Token(ctx context.Context) (*auth.Token, error) {
+	ctx, cancel := context.WithTimeout(ctx, tokenWait)
+	defer cancel()
+	token, err := r.TokenProvider.Token(ctx)
 	if err != nil {
-		return err
+		return nil, credentialsError("Google", err, true)
 	}
-	if g.project, err = found.QuotaProjectID(ctx); err == nil {
-		g.tokens = found
-	}
-	return err
+	return token, nil
 }
 
 type metadataTokens struct{}
@@ -88,6 +89,11 @@ func (metadataTokens) Token(ctx context.Context) (*auth.Token, error) {
 		return nil, err
 	}
 	return &auth.Token{Value: token.Value, Expiry: time.Now().Add(time.Duration(token.Seconds) * time.Second)}, nil
+}
+
+// metadataUniverse takes the machine to lie in the universe that the user has named, as the library does for its tokens.
+func metadataUniverse(context.Context) (string, error) {
+	return cmp.Or(os.Getenv("GOOGLE_CLOUD_UNIVERSE_DOMAIN"), "googleapis.com"), nil
 }
 
 // credentialsError is tried again only if there were credentials to renew.

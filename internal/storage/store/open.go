@@ -51,7 +51,7 @@ func Open(_ context.Context, location, storageClass string) (Store, error) {
 		return nil, fmt.Errorf("%w: the storage class %q is none of %s",
 			ErrLocation, storageClass, strings.Join(classes, ", "))
 	}
-	return &bucketStore{bucket, prefixOf(path), chunk.Suffix, class}, nil
+	return &bucketStore{bucket: bucket, prefix: prefixOf(path), suffix: chunk.Suffix, class: class}, nil
 }
 
 // OpenFolder is Open for a Folder.
@@ -103,6 +103,10 @@ func parseLocation(location string) (_ *bucket, path string, err error) {
 	if storageClasses[scheme] == nil {
 		return nil, "", fmt.Errorf("%w: %s:// is not supported; give a local path, gs://bucket/path or s3://bucket/path", ErrLocation, match[1])
 	}
+	location, settings, err := cutSettings(scheme, location)
+	if err != nil {
+		return nil, "", err
+	}
 	rest, ok := strings.CutPrefix(location[len("gs:"):], "//")
 	bucket, path, _ := strings.Cut(rest, "/")
 	if !ok || bucket == "" {
@@ -116,7 +120,7 @@ func parseLocation(location string) (_ *bucket, path string, err error) {
 		return nil, "", fmt.Errorf(`%w: the path in %q must be one line of UTF-8 with no empty, "." or ".." part`,
 			ErrLocation, location)
 	}
-	return openBucket(scheme, bucket), path, nil
+	return openBucket(scheme, bucket, settings), path, nil
 }
 
 // InBucket reports whether a location is no local path.
@@ -148,7 +152,7 @@ func sortObjects(objects []Object) {
 func Inside(inner, outer string) bool {
 	full := func(location string) string {
 		if InBucket(location) {
-			return strings.TrimRight(location, "/") + "/"
+			return strings.TrimRight(withoutSettings(location), "/") + "/"
 		}
 		path, _ := filepath.Abs(location)
 		for there, rest := path, ""; there != filepath.Dir(there); there, rest = filepath.Dir(there), filepath.Join(filepath.Base(there), rest) {

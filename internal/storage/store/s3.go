@@ -3,15 +3,16 @@ package store
 import (
 	"cmp"
 	"context"
-	"crypto/md5"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -29,12 +30,18 @@ import (
 type amazon struct {
 	bucket    *string
 	transport *transport
+	settings
+
+	// What it has refused shows these:
+	wantsBareETag, wantsMD5 atomic.Bool
 
 	mu     sync.Mutex
 	client *s3.Client
 }
 
-func newS3(bucket string, t *transport) *amazon { return &amazon{bucket: &bucket, transport: t} }
+func newS3(bucket string, s settings, t *transport) *amazon {
+	return &amazon{bucket: &bucket, settings: s, transport: t}
+}
 
 // connect reads AWS's settings, until that and the credentials have worked once.
 func (a *amazon) connect(ctx context.Context) (*s3.Client, error) {
@@ -57,9 +64,15 @@ func (a *amazon) connect(ctx context.Context) (*s3.Client, error) {
 	a.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
 		o.HTTPClient, o.Retryer, o.Logger = a.transport, aws.NopRetryer{}, logging.Nop{}
 		o.RequestChecksumCalculation, o.ResponseChecksumValidation = aws.RequestChecksumCalculationWhenRequired, aws.ResponseChecksumValidationWhenRequired
-		o.UsePathStyle = o.BaseEndpoint != nil // as MinIO and Ceph want it
+		o.UsePathStyle = a.addressing == "path" || a.addressing != "virtual" && o.BaseEndpoint != nil // as MinIO and Ceph want it
 	})
 	return a.client, nil
+}
+
+// isElsewhere reports whether the store is known to be another than AWS's own.
+func (a *amazon) isElsewhere(ctx context.Context) bool {
+	client, err := a.connect(ctx)
+	return err == nil && client.Options().BaseEndpoint != nil
 }
 
 // s3Error keeps a failure of the network as it is.
@@ -82,7 +95,12 @@ func s3Error(err error) error {
 }
 
 func s3Version(etag *string, written *time.Time) string {
-	return fmt.Sprint(aws.ToString(etag), " ", aws.ToTime(written).Unix())
+	return fmt.Sprint(quoted(etag), " ", aws.ToTime(written).Unix())
+}
+
+// quoted returns an ETag as S3 writes it. Some stores leave the quotes out, in some replies.
+func quoted(etag *string) string {
+	return `"` + strings.Trim(strings.TrimPrefix(aws.ToString(etag), "W/"), `"`) + `"`
 }
 
 func etagOf(version string) string {
@@ -97,7 +115,8 @@ func (a *amazon) list(ctx context.Context, prefix, token string, limit int) (pag
 	if err != nil {
 		return nil, "", err
 	}
-	in := &s3.ListObjectsV2Input{Bucket: a.bucket, Prefix: &prefix, MaxKeys: aws.Int32(int32(limit))}
+	// XML cannot hold every key as it is.
+	in := &s3.ListObjectsV2Input{Bucket: a.bucket, Prefix: &prefix, MaxKeys: aws.Int32(int32(limit)), EncodingType: types.EncodingTypeUrl}
 	if token != "" {
 		in.ContinuationToken = &token
 	}
@@ -106,7 +125,12 @@ func (a *amazon) list(ctx context.Context, prefix, token string, limit int) (pag
 		return nil, "", s3Error(err)
 	}
 	for _, o := range out.Contents {
-		page = append(page, Object{aws.ToString(o.Key), aws.ToInt64(o.Size), s3Version(o.ETag, o.LastModified)})
+		key := aws.ToString(o.Key)
+		decoded, malformed := url.QueryUnescape(key)
+		if out.EncodingType == types.EncodingTypeUrl && malformed == nil {
+			key = decoded
+		}
+		page = append(page, Object{key, aws.ToInt64(o.Size), s3Version(o.ETag, o.LastModified)})
 	}
 	if next = aws.ToString(out.NextContinuationToken); aws.ToBool(out.IsTruncated) && next == "" {
 		return nil, "", errors.New("the listing is cut short, with no token to go on from")
@@ -141,7 +165,7 @@ func (a *amazon) get(ctx context.Context, obj Object, offset, length int64) (io.
 	if err != nil {
 		return nil, s3Error(err)
 	}
-	if aws.ToString(out.ETag) != etag {
+	if quoted(out.ETag) != etag {
 		return nil, cmp.Or(out.Body.Close(), ErrChanged)
 	}
 	return checkRangeReply(out.Body, aws.ToString(out.ContentRange), aws.ToInt64(out.ContentLength), obj, offset, length)
@@ -165,32 +189,5 @@ func (a *amazon) remove(ctx context.Context, name string) error {
 		return err
 	}
 	_, err = client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: a.bucket, Key: &name})
-	return s3Error(err)
-}
-
-func (a *amazon) put(ctx context.Context, name, version, class string, data *io.SectionReader) error {
-	client, err := a.connect(ctx)
-	if err != nil {
-		return err
-	}
-	// Object Lock demands a checksum. Every service checks MD5, and S3 keeps the SHA-256.
-	weak, strong := md5.New(), sha256.New()
-	if err := digest(ctx, data, io.MultiWriter(weak, strong)); err != nil {
-		return err
-	}
-	encode := func(sum []byte) *string { return aws.String(base64.StdEncoding.EncodeToString(sum)) }
-	in := &s3.PutObjectInput{
-		Bucket: a.bucket, Key: &name, Body: io.NewSectionReader(data, 0, data.Size()), ContentLength: aws.Int64(data.Size()), ContentType: aws.String(contentType),
-		ContentMD5: encode(weak.Sum(nil)), ChecksumSHA256: encode(strong.Sum(nil)), ChecksumAlgorithm: types.ChecksumAlgorithmSha256,
-		StorageClass: types.StorageClass(class), IfNoneMatch: aws.String("*"),
-	}
-	if version != "" {
-		in.IfNoneMatch, in.IfMatch = nil, aws.String(etagOf(version))
-	}
-	_, err = client.PutObject(ctx, in)
-	// If-Match on a key that is gone gives a 404, as a missing bucket does.
-	if refusal, ok := errors.AsType[smithy.APIError](err); ok && version != "" && refusal.ErrorCode() == "NoSuchKey" {
-		return &replyError{http.StatusPreconditionFailed, refusal.ErrorMessage()}
-	}
 	return s3Error(err)
 }

@@ -67,7 +67,7 @@ func (b bucketShelf) LoadAtMost(ctx context.Context, name string, limit int64) (
 func (b bucketShelf) loadStart(ctx context.Context, object string, length int64) ([]byte, string, error) {
 	body, version, err := b.fetch(ctx, object)
 	if status(err) == http.StatusNotFound {
-		_, _, err = b.list(ctx, object, "", 1) // is it the bucket that is missing?
+		_, err = b.listFrom(ctx, object) // is it the bucket that is missing?
 		return nil, "", err
 	}
 	if err != nil {

@@ -37,7 +37,7 @@ type Usage struct {
 // Store is an archive. It is safe for concurrent use.
 type Store interface {
 	// List returns the objects whose names end in chunk.Suffix, at any depth,
-	// sorted by name. It is no snapshot. A folder that does not exist, and a
+	// sorted by name, but for Leftovers. It is no snapshot. A folder that does not exist, and a
 	// bucket that does not, give an error that wraps fs.ErrNotExist.
 	List(ctx context.Context) ([]Object, error)
 	// Read returns exactly length bytes of that very version, from offset on.

@@ -7,11 +7,25 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptrace"
+	"path"
 	"sync/atomic"
 	"time"
+
+	"github.com/poslo-log/poslo/internal/format/anchors"
 )
 
-const contentType = "application/octet-stream"
+// contentType lets a browser show what is for people. A log's checkpoint has to be plain text.
+func contentType(name string) string {
+	switch {
+	case path.Base(name) == anchors.CheckpointName:
+		return "text/plain; charset=utf-8"
+	case path.Ext(name) == ".html":
+		return "text/html; charset=utf-8"
+	case path.Ext(name) == ".json":
+		return "application/json"
+	}
+	return "application/octet-stream"
+}
 
 var (
 	errStalled = errors.New("timed out")
@@ -50,6 +64,9 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		t.requests.Add(1)
 		sent.Store(true)
 	}}))
+	if ctx.Value(downloadKey{}) != nil {
+		req.Header.Set("Accept-Encoding", "gzip")
+	}
 	if req.Body != nil && req.Body != http.NoBody {
 		req.Body = &requestBody{req.Body, func() { watchdog.Reset(t.stall) }}
 	}
@@ -97,8 +114,19 @@ func (b *responseBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if b.watchdog.Stop(); err != nil && !errors.Is(err, io.EOF) {
 		err = causeOf(b.ctx, err, true)
+		if tell, asked := b.ctx.Value(downloadKey{}).(context.CancelCauseFunc); asked {
+			tell(err)
+		}
 	}
 	return n, err
+}
+
+type downloadKey struct{}
+
+// asDownload has a request get the stored bytes, whatever their Content-Encoding, and a cut in
+// them told before its reader learns of it. Google's client can ask for neither.
+func asDownload(ctx context.Context, tell context.CancelCauseFunc) context.Context {
+	return context.WithValue(ctx, downloadKey{}, tell)
 }
 
 func (b *responseBody) Close() error {

@@ -103,6 +103,26 @@ func (s *Server) Slow(delay, writeEvery time.Duration) {
 	s.delay, s.writeEvery = delay, writeEvery
 }
 
+// Quirk is how a relative of the store differs from it. It is given each request, and the store.
+type Quirk func(w http.ResponseWriter, r *http.Request, store http.Handler)
+
+// Imitate gives the server a quirk.
+func (s *Server) Imitate(q Quirk) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.quirk = q
+}
+
+func (s *Server) handler() http.Handler {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	quirk := s.quirk
+	if quirk == nil {
+		return s.fake
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { quirk(w, r, s.fake) })
+}
+
 // admit records a request and returns its fault.
 func (s *Server) admit(kind Kind, r *http.Request) Fault {
 	s.mu.Lock()
@@ -143,7 +163,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		reply.WriteHeader(fault.status)
 		reply.Body.WriteString(s.fake.refusal(fault.status, fault.code))
 	} else if !fault.ignore {
-		s.fake.ServeHTTP(reply, r)
+		s.handler().ServeHTTP(reply, r)
 	}
 	if !fault.drop && s.send(w, reply, kind, fault) {
 		return

@@ -21,7 +21,7 @@ func Start(t testing.TB) *Server {
 		t.Fatal(err)
 	}
 	fake.CreateBucketWithOpts(fakestorage.CreateBucketOpts{Name: Bucket})
-	return start(t, "gs", gcs{fake})
+	return start(t, "gs://"+Bucket, gcs{fake})
 }
 
 func (g gcs) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.HTTPHandler().ServeHTTP(w, r) }

@@ -3,53 +3,90 @@ package storetest
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
 	"encoding/xml"
 	"fmt"
+	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
-	"os"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+	"github.com/aws/smithy-go/encoding/httpbinding"
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
+
+	"github.com/poslo-log/poslo/test/rig/cloudtest"
 )
 
-type s3 struct{ http.Handler }
+type s3 struct {
+	http.Handler
+	bucket string
+}
 
-// Moto reports whether StartS3 uses moto. It does if MOTO_PORT names the port of a
-// moto_server on loopback. Its bucket then has Object Lock, and it serves one test at a time.
-func Moto() bool { return os.Getenv("MOTO_PORT") != "" }
-
-// StartS3 is Start for S3.
-func StartS3(t testing.TB) *Server {
-	t.Helper()
-	fake := s3{gofakes3.New(s3mem.New(), gofakes3.WithTimeSkewLimit(0)).Server()}
-	if Moto() {
-		fake.Handler = httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:" + os.Getenv("MOTO_PORT")})
-		_ = fake.removeBucket()
+// ServeHTTP checks an upload's SHA-256, which the emulators do not.
+func (s s3) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	claimed := r.Header.Get("X-Amz-Checksum-Sha256")
+	if claimed != "" {
+		body, _ := io.ReadAll(r.Body) // it is in memory
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		sum := sha256.Sum256(body)
+		if claimed != base64.StdEncoding.EncodeToString(sum[:]) {
+			http.Error(w, s.refusal(http.StatusBadRequest, "BadDigest"), http.StatusBadRequest)
+			return
+		}
 	}
-	if _, err := fake.do(http.MethodPut, "/"+Bucket, nil, "X-Amz-Bucket-Object-Lock-Enabled", "true"); err != nil {
+	s.Handler.ServeHTTP(w, r)
+}
+
+// StartS3 is Start for S3. The headers, as names and values, are for making the bucket.
+func StartS3(t testing.TB, header ...string) *Server {
+	t.Helper()
+	fake := s3{gofakes3.New(s3mem.New(), gofakes3.WithTimeSkewLimit(0)).Server(), Bucket}
+	if realAddress != "" {
+		fake = s3{proxyToReal(), Bucket + "-" + strings.ToLower(rand.Text())}
+	}
+	if _, err := fake.do(http.MethodPut, "/"+fake.bucket, nil, header...); err != nil {
 		t.Fatal(err)
 	}
-	return start(t, "s3", fake)
+	return start(t, "s3://"+fake.bucket, fake)
+}
+
+func proxyToReal() http.Handler {
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: realAddress})
+	proxy.Transport, proxy.ErrorLog = &http.Transport{DisableCompression: true}, log.New(io.Discard, "", 0)
+	return proxy
 }
 
 // Raw sends a request for a path in an S3 bucket, with headers as names and values.
 func (s *Server) Raw(method, path string, body []byte, header ...string) (*httptest.ResponseRecorder, error) {
-	return s.fake.(s3).do(method, "/"+Bucket+path, body, header...)
+	return s.fake.(s3).do(method, "/"+s.fake.(s3).bucket+path, body, header...)
 }
+
+const unsigned = "UNSIGNED-PAYLOAD"
 
 func (s s3) do(method, target string, body []byte, header ...string) (*httptest.ResponseRecorder, error) {
 	req, reply := httptest.NewRequest(method, "http://127.0.0.1"+target, bytes.NewReader(body)), httptest.NewRecorder()
-	req.Header.Set("Authorization", "AWS4-HMAC-SHA256 Credential=made-up/20300101/us-east-1/s3/aws4_request, SignedHeaders=host, Signature=0")
+	req.Header.Set("X-Amz-Content-Sha256", unsigned)
 	req.Header.Set("Content-Length", fmt.Sprint(len(body)))
 	for i := 0; i < len(header); i += 2 {
 		req.Header.Set(header[i], header[i+1])
 	}
-	if s.ServeHTTP(reply, req); reply.Code/100 != 2 {
+	keys := aws.Credentials{AccessKeyID: cloudtest.AccessKey, SecretAccessKey: cloudtest.SecretKey}
+	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
+	if err := signer.SignHTTP(req.Context(), keys, req, unsigned, "s3", "us-east-1", time.Now()); err != nil {
+		return reply, err
+	}
+	s.ServeHTTP(reply, req)
+	if reply.Code/100 != 2 {
 		return reply, fmt.Errorf("%s %s: %d %s", method, target, reply.Code, reply.Body)
 	}
 	return reply, nil
@@ -69,19 +106,21 @@ func (s3) refusal(status int, code string) string {
 	return fmt.Sprintf("<Error><Code>%s</Code><Message>%s</Message></Error>", cmp.Or(code, "Refused"), http.StatusText(status))
 }
 
-func objectPath(name string) string { return (&url.URL{Path: "/" + Bucket + "/" + name}).EscapedPath() }
+func (s s3) objectPath(name string) string {
+	return httpbinding.EscapePath("/"+s.bucket+"/"+name, false)
+}
 
 func (s s3) put(name string, o Object) error {
 	var header []string
 	if o.ContentEncoding != "" {
 		header = []string{"Content-Encoding", o.ContentEncoding}
 	}
-	_, err := s.do(http.MethodPut, objectPath(name), o.Content, header...)
+	_, err := s.do(http.MethodPut, s.objectPath(name), o.Content, header...)
 	return err
 }
 
 func (s s3) get(name string) (Object, error) {
-	reply, err := s.do(http.MethodGet, objectPath(name), nil, "Accept-Encoding", "identity")
+	reply, err := s.do(http.MethodGet, s.objectPath(name), nil, "Accept-Encoding", "identity")
 	return Object{reply.Body.Bytes(), reply.Header().Get("X-Amz-Storage-Class"), reply.Header().Get("Content-Encoding")}, err
 }
 
@@ -89,21 +128,17 @@ func (s s3) list(prefix string) ([]string, error) {
 	var page struct {
 		Names []string `xml:"Contents>Key"`
 	}
-	reply, err := s.do(http.MethodGet, "/"+Bucket+"?list-type=2&prefix="+url.QueryEscape(prefix), nil)
+	reply, err := s.do(http.MethodGet, "/"+s.bucket+"?list-type=2&prefix="+url.QueryEscape(prefix), nil)
 	err = cmp.Or(err, xml.Unmarshal(reply.Body.Bytes(), &page))
 	return page.Names, err
 }
 
 func (s s3) remove(name string) error {
-	_, err := s.do(http.MethodDelete, objectPath(name), nil)
+	_, err := s.do(http.MethodDelete, s.objectPath(name), nil)
 	return err
 }
 
-func (s s3) removeBucket() (err error) {
-	if Moto() { // old versions would keep it
-		_, err = s.do(http.MethodPost, "/moto-api/reset", nil)
-	} else {
-		_, err = s.do(http.MethodDelete, "/"+Bucket, nil)
-	}
+func (s s3) removeBucket() error {
+	_, err := s.do(http.MethodDelete, "/"+s.bucket, nil)
 	return err
 }

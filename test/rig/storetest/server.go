@@ -38,7 +38,7 @@ type Object struct {
 // take full object names, and go past the faults and the counts.
 type Server struct {
 	t      testing.TB
-	scheme string
+	bucket string // as a location
 	fake   emulator
 	env    []string
 	stop   chan struct{}
@@ -46,6 +46,7 @@ type Server struct {
 	mu                sync.Mutex
 	rules             []*rule
 	outage            bool
+	quirk             Quirk
 	delay, writeEvery time.Duration
 	written           time.Time
 	requests          []Request
@@ -54,12 +55,14 @@ type Server struct {
 
 // EachCloud runs a test with an emulator of each.
 func EachCloud(t *testing.T, test func(*testing.T, *Server)) {
-	t.Run("gcs", func(t *testing.T) { test(t, Start(t)) })
+	if realAddress == "" {
+		t.Run("gcs", func(t *testing.T) { test(t, Start(t)) })
+	}
 	t.Run("s3", func(t *testing.T) { test(t, StartS3(t)) })
 }
 
-func start(t testing.TB, scheme string, fake emulator) *Server {
-	s := &Server{t: t, scheme: scheme, fake: fake, stop: make(chan struct{})}
+func start(t testing.TB, bucket string, fake emulator) *Server {
+	s := &Server{t: t, bucket: bucket, fake: fake, stop: make(chan struct{})}
 	web := httptest.NewServer(http.HandlerFunc(s.serve))
 	t.Cleanup(func() {
 		close(s.stop)
@@ -80,7 +83,7 @@ func start(t testing.TB, scheme string, fake emulator) *Server {
 func (s *Server) Env() []string { return append([]string(nil), s.env...) }
 
 // Location returns the address of a prefix or an object in Bucket.
-func (s *Server) Location(path string) string { return s.scheme + "://" + Bucket + "/" + path }
+func (s *Server) Location(path string) string { return s.bucket + "/" + path }
 
 // Put creates or replaces an object.
 func (s *Server) Put(name string, data []byte) { s.PutEncoded(name, data, "") }
