@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"os/exec"
 	"path/filepath"
 
 	"github.com/poslo-log/poslo/internal/distill"
@@ -88,19 +89,32 @@ func (b *bench) signFiles(ctx context.Context, name string, files ...string) (ar
 // signFlushes signs one stream in this process, and returns a frame or more for
 // each flush. It stops early if the context ends.
 func (a archive) signFlushes(ctx context.Context, cfg edge.Config, flushes int, events func(flush int) []byte) (frames [][]byte, err error) {
+	err = a.signEach(ctx, cfg, "poslo", flushes, events, func(frame []byte) { frames = append(frames, bytes.Clone(frame)) })
+	return frames, err
+}
+
+// signEach is signFlushes, and hands on each frame as it is made.
+func (a archive) signEach(ctx context.Context, cfg edge.Config, tag string, flushes int, events func(flush int) []byte, take func(frame []byte)) error {
 	cfg.Key, cfg.Dir, cfg.FS, cfg.Log = a.device, filepath.Join(a.state, cfg.Source), noSync{disk.OS}, slog.Default()
 	signer, err := edge.Open(cfg)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	keep := func(_ context.Context, _ string, frame []byte) error {
-		frames = append(frames, bytes.Clone(frame))
+	send := func(_ context.Context, _ string, frame []byte) error {
+		take(frame)
 		return nil
 	}
 	for i := 0; i < flushes && err == nil; i++ {
-		err = errors.Join(signer.Sign("poslo", events(i)), signer.Drain(ctx, keep), ctx.Err())
+		err = errors.Join(signer.Sign(tag, events(i)), signer.Drain(ctx, send), ctx.Err())
 	}
-	return frames, errors.Join(err, signer.Close(), os.RemoveAll(cfg.Dir))
+	return errors.Join(err, signer.Close(), os.RemoveAll(cfg.Dir))
+}
+
+// distillBy archives a file of frames with a command, and its defaults.
+func (a archive) distillBy(ctx context.Context, command, frames string) error {
+	_, err := output(exec.CommandContext(ctx, command, "distill", "--trust", a.trust, "--key", filepath.Join(a.trust, "aggregator.key"),
+		"--state", filepath.Join(a.state, "aggregator"), "--archive", a.dir, frames))
+	return err
 }
 
 // distillFrames archives frames in this process. A chunk closes at the default

@@ -45,6 +45,7 @@ type section struct {
 var sections = []section{
 	{"library", true, true, (*bench).library},
 	{"audit", false, true, (*bench).audit},
+	{"release", false, true, (*bench).againstRelease},
 	{"fleet", false, true, (*bench).fleet},
 	{"aged", false, true, (*bench).aged},
 	{"million", false, true, (*bench).million},
@@ -78,8 +79,8 @@ func (b *bench) run(ctx context.Context, logs, only, docs string) error {
 		return err
 	case !(b.scale >= 0.01 && b.scale <= 1):
 		return errors.New("SCALE must be from 0.01 to 1")
-	case docs != "" && (only != "" || b.scale != 1):
-		return errors.New("the manual holds one whole run, so UPDATE takes neither ONLY nor SCALE")
+	case docs != "" && b.scale != 1:
+		return errors.New("the manual holds the full work, so UPDATE takes no SCALE")
 	}
 	if b.input, err = loadInput(logs); err != nil {
 		return err
@@ -88,16 +89,18 @@ func (b *bench) run(ctx context.Context, logs, only, docs string) error {
 	fmt.Println(setting)
 	blocks := map[string]string{}
 	for _, s := range chosen {
-		began := time.Now()
+		began, targetsBefore := time.Now(), len(b.targets)
 		markdown, err := b.measure(ctx, s)
 		if err != nil {
 			return fmt.Errorf("%s: %w", s.name, err)
 		}
-		if fmt.Printf("\n## %s (%v)\n\n%s", s.name, time.Since(began).Round(time.Second), markdown); s.manual {
-			blocks[s.name] = markdown
+		fmt.Printf("\n## %s (%v)\n\n%s", s.name, time.Since(began).Round(time.Second), markdown)
+		if s.manual {
+			blocks[s.name] = markdown + "\n" + page.Figures(b.targets[targetsBefore:]).String()
 		}
 	}
-	if blocks["figures"] = setting + "\n\n" + page.Figures(b.targets).String(); len(b.targets) > 0 {
+	blocks["setting"] = setting + "\n"
+	if len(b.targets) > 0 {
 		fmt.Printf("\n## targets\n\n%s", page.Targets(b.targets))
 	}
 	if b.picture != nil {
@@ -148,7 +151,7 @@ func (b *bench) measure(ctx context.Context, s section) (markdown string, err er
 }
 
 func update(docs string, blocks map[string]string) error {
-	path := filepath.Join(docs, "performance.md")
+	path := filepath.Join(docs, "internals", "performance.md")
 	content, err := os.ReadFile(path)
 	if err != nil {
 		return err

@@ -2,9 +2,11 @@ package core
 
 import (
 	"crypto/sha256"
+	"encoding"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/poslo-log/poslo/core/internal/curve"
 	"github.com/poslo-log/poslo/core/internal/suite"
@@ -31,8 +33,13 @@ func body(seedHash Hash, count int, digest Hash, header []byte) Hash {
 }
 
 func appendBody(b []byte, seedHash *Hash, count int, digest *Hash, header []byte) []byte {
-	b = append(append(append(b, suite.LabelBody), seedHash[:]...), digest[:]...)
-	return append(binary.BigEndian.AppendUint32(b, uint32(count)), header...)
+	const fixed = 69
+	at := len(b)
+	b = slices.Grow(b, fixed+len(header))[:at+fixed]
+	in := (*[fixed]byte)(b[at:])
+	in[0], *(*Hash)(in[1:]), *(*Hash)(in[33:]) = suite.LabelBody, *seedHash, *digest
+	binary.BigEndian.PutUint32(in[65:], uint32(count))
+	return append(b, header...)
 }
 
 // link returns c_i. The link before epoch 0 is all zeros.
@@ -41,6 +48,28 @@ func (c *chain) link(i int, previous, body Hash) Hash {
 	*(*Hash)(in[1:]), *(*Hash)(in[33:]), *(*Hash)(in[65:]) = c.id, previous, body
 	binary.BigEndian.PutUint32(in[97:], uint32(i))
 	return sha256.Sum256(in[:])
+}
+
+// links is link for consecutive epochs. Each waits for the one before, so it pads their input
+// once, and reads the digest out of crypto/sha256's saved state, which Go keeps stable.
+func (c *chain) links(first int, enter Hash, bodies []Hash) []Hash {
+	const size, stateAt = 101, 4
+	in := &[2 * sha256.BlockSize]byte{0: suite.LabelLink, size: 0x80}
+	*(*Hash)(in[1:]), *(*Hash)(in[33:]) = c.id, enter
+	binary.BigEndian.PutUint64(in[len(in)-8:], 8*size)
+	h := sha256.New()
+	saver, saved := h.(encoding.BinaryAppender), make([]byte, 0, 128)
+	links := make([]Hash, len(bodies))
+	for i := range bodies {
+		*(*Hash)(in[65:]) = bodies[i]
+		binary.BigEndian.PutUint32(in[97:], uint32(first+i))
+		h.Reset()
+		h.Write(in[:])
+		saved, _ = saver.AppendBinary(saved[:0]) // cannot fail
+		links[i] = Hash(saved[stateAt:])
+		*(*Hash)(in[33:]) = links[i]
+	}
+	return links
 }
 
 func sealChallenge(commitment, link Hash) curve.Scalar {

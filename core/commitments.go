@@ -1,8 +1,9 @@
 package core
 
 import (
+	"crypto/sha256"
+
 	"github.com/transparency-dev/merkle/compact"
-	"github.com/transparency-dev/merkle/proof"
 	"github.com/transparency-dev/merkle/rfc6962"
 )
 
@@ -62,11 +63,20 @@ type commitment struct {
 	path  []Hash
 }
 
-// provedAt reports whether c is the key's P_index.
+// provedAt reports whether c is the key's P_index. In a perfect tree, the index's bits say on which side each sibling stands.
 func (c commitment) provedAt(key PublicKey, index int) bool {
-	hasher := rfc6962.DefaultHasher
-	leaf := hasher.HashLeaf(c.point[:])
-	return proof.VerifyInclusion(hasher, uint64(index), uint64(key.Epochs()), leaf, byteSlices(c.path), key.root[:]) == nil
+	if len(c.path) != int(key.depth) || index < 0 || index >= key.Epochs() {
+		return false
+	}
+	leaf, parent := [33]byte{rfc6962.RFC6962LeafHashPrefix}, [65]byte{rfc6962.RFC6962NodeHashPrefix}
+	*(*Hash)(leaf[1:]) = c.point
+	node := sha256.Sum256(leaf[:])
+	for level := range c.path {
+		side := index >> level & 1
+		*(*Hash)(parent[1+32*side:]), *(*Hash)(parent[33-32*side:]) = node, c.path[level]
+		node = sha256.Sum256(parent[:])
+	}
+	return node == key.root
 }
 
 func byteSlices(hashes []Hash) [][]byte {

@@ -1,6 +1,9 @@
 package core
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/poslo-log/poslo/core/internal/simd"
 	"github.com/poslo-log/poslo/core/internal/suite"
 )
@@ -24,6 +27,16 @@ func SIMD() (Engine, bool) {
 		return vector{b}, true
 	}
 	return nil, false
+}
+
+// CheckKernels returns an error if some of this processor's vector kernels give wrong digests
+// for known inputs. SIMD never uses those, so the error is a warning.
+func CheckKernels() error {
+	refused := simd.Refused()
+	if refused == nil {
+		return nil
+	}
+	return fmt.Errorf("the vector kernels %s give wrong digests on this processor, so slower code takes their place: please report it", strings.Join(refused, " and "))
 }
 
 // Fastest returns SIMD where there is one, and otherwise Portable.

@@ -2,6 +2,8 @@ package core
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
+	"slices"
 	"sync"
 
 	"github.com/poslo-log/poslo/core/internal/simd"
@@ -17,6 +19,7 @@ type messages struct {
 	data    []byte
 	ends    []uint32
 	sums    []Hash
+	seeds   []Seed
 }
 
 var messagePool = sync.Pool{New: func() any { return new(messages) }}
@@ -32,15 +35,24 @@ func newMessages(e Engine) *messages {
 // end closes the message that data ends with.
 func (m *messages) end(data []byte) { m.data, m.ends = data, append(m.ends, uint32(len(data))) }
 
+// rows makes room for that many messages of one size, in an m that is empty.
+func (m *messages) rows(count, size int) []byte {
+	m.data, m.ends = slices.Grow(m.data, count*size)[:count*size], slices.Grow(m.ends, count)[:count]
+	for i := range m.ends {
+		m.ends[i] = uint32((i + 1) * size)
+	}
+	return m.data
+}
+
 // hash empties m, and returns the digests. They are valid until the next call.
 func (m *messages) hash() []Hash {
-	m.sums = append(m.sums[:0], make([]Hash, len(m.ends))...)
+	m.sums = slices.Grow(m.sums[:0], len(m.ends))[:len(m.ends)]
 	if start := uint32(0); m.backend == nil || len(m.ends) < minLanes {
 		for i, end := range m.ends {
 			m.sums[i], start = sha256.Sum256(m.data[start:end]), end
 		}
 	} else {
-		m.backend.Sum(m.data, m.ends, m.sums)
+		m.backend.Sum(slices.Grow(m.data, simd.Slack)[:len(m.data)+simd.Slack], m.ends, m.sums)
 	}
 	m.data, m.ends = m.data[:0], m.ends[:0]
 	return m.sums
@@ -61,29 +73,47 @@ func (s Seeds) leavesBy(m *messages, first, end int) []Seed {
 		start := len(leaves)
 		leaves = append(leaves, n.seed)
 		for level := n.level - 1; level >= 0; level-- {
-			parents := leaves[start:]
-			for i := from >> level; i <= (to-1)>>level; i++ {
-				m.end(append(append(append(m.data, suite.LabelTreeSeed), parents[i>>1-from>>(level+1)][:]...), 0, 0, 0, byte(i&1)))
-			}
-			leaves = leaves[:start]
-			for _, sum := range m.hash() {
-				leaves = append(leaves, Seed(sum[:]))
-			}
+			leaves = m.appendChildren(leaves[:start], leaves[start:], from>>level, (to-1)>>level+1)
 		}
 	}
 	return leaves
+}
+
+// appendChildren appends the nodes first to end-1 of a level, given their parents.
+func (m *messages) appendChildren(out, parents []Seed, first, end int) []Seed {
+	m.seeds = slices.Grow(m.seeds[:0], end-first)[:end-first]
+	if m.backend != nil && m.backend.Children(m.seeds, parents, first) {
+		return append(out, m.seeds...)
+	}
+	const size = 21
+	rows := m.rows(end-first, size)
+	for i := first; i < end; i++ {
+		row := (*[size]byte)(rows[(i-first)*size:])
+		row[0], *(*Seed)(row[1:]) = suite.LabelTreeSeed, parents[i>>1-first>>1]
+		binary.BigEndian.PutUint32(row[17:], uint32(i&1))
+	}
+	sums := m.hash()
+	for i := range sums {
+		out = append(out, Seed(sums[i][:]))
+	}
+	return out
 }
 
 // bodies turns each D_i into B_i.
 func (m *messages) bodies(b *Batch, seeds []Seed, digests []Hash) {
 	const step = 512 // keeps the messages in the cache, and their offsets small
 	for from := 0; from < len(seeds); from += step {
-		for i := from; i < min(from+step, len(seeds)); i++ {
-			m.end(append(append(m.data, suite.LabelSeedHash), seeds[i][:]...))
+		const size = 17
+		part := seeds[from:min(from+step, len(seeds))]
+		rows := m.rows(len(part), size)
+		for k := range part {
+			row := (*[size]byte)(rows[k*size:])
+			row[0], *(*Seed)(row[1:]) = suite.LabelSeedHash, part[k]
 		}
-		for k, seedHash := range m.hash() {
+		seedHashes := m.hash()
+		for k := range seedHashes {
 			i := from + k
-			m.end(appendBody(m.data, &seedHash, b.Count(i), &digests[i], b.Headers[i]))
+			m.end(appendBody(m.data, &seedHashes[k], b.Count(i), &digests[i], b.Headers[i]))
 		}
 		copy(digests[from:], m.hash())
 	}

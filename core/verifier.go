@@ -70,15 +70,10 @@ func (v *Verifier) Check(tag *Tag, bodies []Hash) (links []Hash, err error) {
 	case len(bodies) == 0 || len(bodies) != tag.count:
 		return nil, invalid(fmt.Sprintf("the tag covers %d epochs, and %d are there", tag.count, len(bodies)))
 	}
-	links = make([]Hash, len(bodies))
-	last, sum := tag.enter, curve.Scalar{}
-	for i, body := range bodies {
-		last = v.chain.link(tag.first+i, last, body)
-		links[i], sum = last, sum.Add(curve.Reduce(last))
-	}
+	links = v.chain.links(tag.first, tag.enter, bodies)
 	var got curve.Encoding
 	if key.variant == Fine {
-		got = v.y.Commit(curve.Identity(), sealChallenge(tag.last.point, last), tag.s)
+		got = v.y.Commit(curve.Identity(), sealChallenge(tag.last.point, links[len(links)-1]), tag.s)
 	} else {
 		before, ok := curve.Identity(), true
 		if tag.first > 0 {
@@ -88,7 +83,7 @@ func (v *Verifier) Check(tag *Tag, bodies []Hash) (links []Hash, err error) {
 		if !ok || !tag.last.provedAt(key, tag.End()-1) {
 			return nil, invalid("the tag's commitments are not the key's")
 		}
-		got = v.y.Commit(before, sum, tag.s)
+		got = v.y.Commit(before, curve.Sum(links), tag.s)
 	}
 	if got != tag.last.point {
 		return nil, invalid("the records do not match the signature")

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -50,7 +49,7 @@ folder for the next run.`,
 	required(cmd, &key, "key", "the distiller's private key `FILE`")
 	required(cmd, &cfg.Dir, "state", "the distiller's state folder, `DIR`")
 	required(cmd, &archive, "archive", archiveUsage)
-	flag(cmd, &cfg.UmbrellaSize, "umbrella-size", strconv.Itoa(distill.DefaultUmbrellaSize), "at most `N` epochs under an umbrella tag", option.UpTo(distill.MaxUmbrellaSize))
+	flag(cmd, &cfg.UmbrellaSize, "umbrella-size", "", "at most `N` epochs under an umbrella tag (default: 256, and 1,024 small ones)", option.UpTo(distill.MaxUmbrellaSize))
 	optional(cmd, &class, "storage-class", "the storage `CLASS` of new objects in a bucket (default: the bucket's)")
 	complete(cmd, "storage-class", "standard", "nearline", "coldline", "archive", "standard_ia", "glacier_ir", "glacier", "deep_archive")
 	return cmd

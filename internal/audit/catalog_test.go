@@ -329,7 +329,7 @@ func forgeRow(r *pipetest.Rig, name string, change func(*facts.Object)) {
 	objects, err := r.Archive.List(ctx)
 	r.Must(err)
 	obj := objects[slices.IndexFunc(objects, func(obj store.Object) bool { return obj.Name == name })]
-	reader := read.New(r.Archive, engine.CPU(), obj.Size)
+	reader := read.New(r.Archive, engine.Of(core.Fastest(), nil), obj.Size)
 	c, err := reader.Open(ctx, obj, true)
 	r.Must(err)
 	r.Must(reader.Records(ctx, c, read.Selection{Mode: core.ModeAll, Words: true}))

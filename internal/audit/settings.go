@@ -89,6 +89,9 @@ func (s Settings) Open(ctx context.Context, note func(string)) (o *Options, err 
 			return nil, &option.Error{Name: step.name, Err: err}
 		}
 	}
+	if err := core.CheckKernels(); err != nil {
+		o.Notes = append(o.Notes, err.Error())
+	}
 	o.Zone = cmp.Or(o.Since, o.Until).Location()
 	o.Since, o.Until = o.Since.UTC(), o.Until.UTC()
 	if s.State != "" && store.Inside(s.State, s.Archive) {

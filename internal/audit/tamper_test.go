@@ -9,6 +9,7 @@ import (
 
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit"
+	"github.com/poslo-log/poslo/internal/audit/engine"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/format/chunk"
@@ -263,4 +264,35 @@ func TestOneStreamMixesSchemes(t *testing.T) {
 	if printed, _ := r.Cat(); !slices.Equal(printed, signed) {
 		t.Errorf("cat prints %q", printed)
 	}
+}
+
+// flaky is an engine that passes every known answer, and gets the epochs with a certain record wrong.
+type flaky struct{ core.Engine }
+
+func (flaky) Name() string { return "flaky" }
+
+func (f flaky) Hash(job *core.Job) error {
+	err := f.Engine.Hash(job)
+	if bytes.Contains(job.Batch.Data, []byte("unlucky")) {
+		job.EpochDigests[0][0] ^= 1
+	}
+	return err
+}
+
+func TestAKernelIsNeverTheCauseOfAFinding(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	first := r.Chunk(web.Lines("fine"))
+	r.Chunk(web.Lines(pipetest.Lines("unlucky", 40)...))
+	for _, mode := range []core.Mode{core.ModeAll, core.ModeValid, core.ModeUmbrella} {
+		var notes []string
+		got := r.Audit(func(o *audit.Options) {
+			o.Mode, o.Engine = mode, engine.Of(flaky{core.Fastest()}, func(note string) { notes = append(notes, note) })
+		})
+		if r.Expect(got, 41); got.Engine != "flaky+portable" || len(notes) != 1 {
+			t.Errorf("on the engine %s, with the notes %q", got.Engine, notes)
+		}
+	}
+	r.Flip(first, 20)
+	r.Expect(r.Audit(func(o *audit.Options) { o.Engine = engine.Of(flaky{core.Fastest()}, func(string) {}) }), 40, "tampered web 0-0")
 }

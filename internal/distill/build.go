@@ -56,6 +56,9 @@ func (b *builder) try(x *index) error {
 
 func (b *builder) write(w *chunk.Writer, m *chunk.Manifest, x *index) (core.Hash, error) {
 	for _, r := range x.runs {
+		if b.d.cfg.UmbrellaSize == 0 {
+			r = r.grown()
+		}
 		places := make([]chunk.Section, len(r.sections))
 		for i, s := range r.sections {
 			if err := b.writeSection(w, x.file, s); err != nil {

@@ -330,3 +330,23 @@ func TestATakenNameDoesNotStopThePipeline(t *testing.T) {
 	live(r, nil)
 	r.Expect(r.Audit(), 1, "tampered")
 }
+
+func TestUmbrellasOfSmallEpochsGrow(t *testing.T) {
+	for _, c := range []struct {
+		epochSize, umbrellaSize, epochs int
+		want                            string
+	}{{2, 0, 2100, "[1024 1024 52]"}, {2, 256, 600, "[256 256 88]"}, {100, 0, 1024, "[512 512]"}, {256, 0, 300, "[256 44]"}} {
+		r := pipetest.New(t)
+		web := r.Device("web", func(cfg *edge.Config) { cfg.EpochSize, cfg.SeriesEpochs = c.epochSize, 0 })
+		cfg := r.DistillConfig("replica-0")
+		cfg.UmbrellaSize = c.umbrellaSize
+		name := r.ChunkBy(cfg, web.Lines(pipetest.Lines("a", c.epochSize*c.epochs)...))
+		var sizes []int
+		for _, u := range r.Manifest(name).Runs[0].Umbrellas {
+			sizes = append(sizes, u.Tag.End()-u.Tag.First())
+		}
+		if r.Expect(r.Audit(), uint64(c.epochSize*c.epochs)); fmt.Sprint(sizes) != c.want {
+			t.Errorf("%+v gives %v", c, sizes)
+		}
+	}
+}

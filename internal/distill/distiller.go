@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/distill/spool"
 	"github.com/poslo-log/poslo/internal/format/block"
 	"github.com/poslo-log/poslo/internal/format/chunk"
@@ -36,13 +37,17 @@ const (
 	minCharge = 16 << 10
 )
 
+// umbrellaSize is where the check of a frame, and so an umbrella in the spool, ends.
+func (c Config) umbrellaSize() int { return cmp.Or(c.UmbrellaSize, DefaultUmbrellaSize) }
+
 // Config describes a distiller. Trust, Key, Dir, Archive and Log are required.
 type Config struct {
-	Trust        *identity.Trust
-	Key          *identity.Key
-	Dir          string
-	Archive      store.Store
-	Log          *slog.Logger
+	Trust   *identity.Trust
+	Key     *identity.Key
+	Dir     string
+	Archive store.Store
+	Log     *slog.Logger
+	// With no UmbrellaSize it is the default, and umbrellas of small epochs grow.
 	UmbrellaSize int
 	// ChunkSize is at most a quarter of SpoolLimit.
 	ChunkSize int64
@@ -96,7 +101,10 @@ func (c charge) plus(d charge, sign int64) charge {
 // Open claims a state folder. What an earlier run left there is closed, and
 // waits for Build and Upload.
 func Open(cfg Config) (*Distiller, error) {
-	cfg.UmbrellaSize, cfg.SpoolLimit = cmp.Or(cfg.UmbrellaSize, DefaultUmbrellaSize), cmp.Or(cfg.SpoolLimit, DefaultSpoolLimit)
+	if err := core.CheckKernels(); err != nil {
+		cfg.Log.Warn(err.Error())
+	}
+	cfg.SpoolLimit = cmp.Or(cfg.SpoolLimit, DefaultSpoolLimit)
 	cfg.ChunkSize, cfg.FS = min(cmp.Or(cfg.ChunkSize, DefaultChunkSize), cfg.SpoolLimit/4), cmp.Or(cfg.FS, disk.OS)
 	if cfg.Now == nil {
 		cfg.Now = time.Now

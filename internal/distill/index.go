@@ -2,6 +2,7 @@ package distill
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -160,6 +161,35 @@ func (d *Distiller) recheck(stored journal.Entry, decoder *block.Decoder) (entry
 		return e, nil, err
 	}
 	return e, frame.Check(&d.verifiers, decoder, e.frame, e.umbrellaSize), nil
+}
+
+// An umbrella of small epochs grows to these: a signature costs as much to check as a few hundred
+// records, and a proof takes 32 bytes for each epoch. Those records are a busy file's.
+const (
+	grownEpochs  = 1024
+	grownRecords = DefaultUmbrellaSize * 256
+)
+
+// grown returns the run with its small umbrellas joined.
+func (r *run) grown() *run {
+	alone := func(i int) core.Run {
+		return core.Run{Tag: r.cold.Umbrellas[i].Tag, Umbrellas: []core.Umbrella{r.cold.Umbrellas[i]}}
+	}
+	g := &run{cert: r.cert, untrusted: r.untrusted, cold: alone(0), sections: []section{r.sections[0]}}
+	for i := 1; i < len(r.sections); i++ {
+		last, next := &g.sections[len(g.sections)-1], r.sections[i]
+		endsAt := grownEpochs
+		if last.summary.Records+next.summary.Records > grownRecords {
+			endsAt = 1
+		}
+		g.cold.Extend(alone(i), endsAt) // it has continued the run before
+		if len(g.cold.Umbrellas) > len(g.sections) {
+			g.sections = append(g.sections, next)
+		} else {
+			last.summary, last.parts = last.summary.Then(next.summary), slices.Concat(last.parts, next.parts)
+		}
+	}
+	return g
 }
 
 // listed returns a run as a manifest lists it, given its sections' places.

@@ -43,7 +43,7 @@ func (a *Arrival) duplicate(i int) bool { return a.repeated(i) && a.Sound(i) }
 
 // Check verifies a frame against the trust.
 func (d *Distiller) Check(data []byte, decoder *block.Decoder) *Arrival {
-	checked := frame.Check(&d.verifiers, decoder, data, d.cfg.UmbrellaSize)
+	checked := frame.Check(&d.verifiers, decoder, data, d.cfg.umbrellaSize())
 	// What is too large to be a frame is kept as far as one could reach.
 	a := &Arrival{Checked: checked, data: data[:min(len(data), frame.MaxSize)]}
 	if cert := a.Certificate; cert != nil {
@@ -109,7 +109,7 @@ const maxPieces = 4
 // cut returns a frame as it came or, if it holds duplicates, each stretch of its
 // other epochs as a frame of its own.
 func (d *Distiller) cut(a *Arrival) (pieces []piece) {
-	whole := piece{entry{a.Untrusted != nil, d.cfg.UmbrellaSize, a.data}, a.Checked}
+	whole := piece{entry{a.Untrusted != nil, d.cfg.umbrellaSize(), a.data}, a.Checked}
 	for from, n := 0, len(a.repeats); from < n; from++ {
 		if a.duplicate(from) {
 			continue

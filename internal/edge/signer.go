@@ -78,6 +78,9 @@ func Open(cfg Config) (*Signer, error) {
 		return nil, err
 	}
 	cfg = cfg.withDefaults()
+	if err := core.CheckKernels(); err != nil {
+		cfg.Log.Warn(err.Error())
+	}
 	box, err := outbox.Open(cfg.FS, cfg.Dir, cfg.FileSize, cfg.Log, cfg.Now)
 	if err != nil {
 		return nil, err

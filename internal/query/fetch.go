@@ -131,13 +131,18 @@ func (from *fetcher) fetch(ctx context.Context, it *item) *fetched {
 	if chunk.PlainSize(f.data) <= maxKept {
 		checker = chunk.Keeper(func() *block.Decoder { return from.lend(f) })
 	}
-	hashed, err := checker.Hash(core.Fastest(), f.verifier, f.umbrella, bytes.NewReader(f.data), new([]byte))
-	if err != nil {
-		f.err = err
-		return f
+	var hashed chunk.Hashed
+	for _, engine := range []core.Engine{core.Fastest(), core.Portable()} {
+		hashed, f.err = checker.Hash(engine, f.verifier, f.umbrella, bytes.NewReader(f.data), new([]byte))
+		if f.err != nil {
+			return f
+		}
+		f.links, f.fault = hashed.Verify(f.verifier, f.umbrella)
+		if !hashed.NeedsSecondOpinion(engine, f.fault) {
+			break
+		}
 	}
 	f.bodies, f.altered = hashed.Bodies, hashed.Altered
-	f.links, f.fault = hashed.Verify(f.verifier, f.umbrella)
 	if f.fault != nil {
 		return f
 	}

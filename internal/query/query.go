@@ -47,7 +47,7 @@ func (q *Query) stage(doing string) *audit.Progress {
 // examine fails unless it could finish.
 func (q *Query) examine(ctx context.Context, mode core.Mode, c audit.Collector) (*audit.Examination, error) {
 	o := q.Options
-	o.Mode, o.Engine, o.Settle, o.Words = mode, engine.CPU(), 0, q.keys()
+	o.Mode, o.Engine, o.Settle, o.Words = mode, engine.Of(core.Fastest(), newTeller(q).warn), 0, q.keys()
 	o.Progress = q.stage("looking through the archive")
 	e, err := audit.Examine(ctx, o, c)
 	if leftovers := audit.Leftovers(q.Archive); leftovers != q.leftovers && q.Note != nil {

@@ -36,7 +36,7 @@ func start(set *option.Set) (*instance, error) {
 		Key: option.Require(set, "key_file", "the distiller's private key, from poslo keygen --role distiller",
 			func(path string) (*identity.Key, error) { return identity.LoadKey(path, identity.Distiller) }),
 		Dir:          option.Require(set, "state_dir", "a folder that outlives restarts, for the spool", option.AsIs),
-		UmbrellaSize: option.Read(set, "umbrella_size", distill.DefaultUmbrellaSize, option.UpTo(distill.MaxUmbrellaSize)),
+		UmbrellaSize: option.Read(set, "umbrella_size", 0, option.UpTo(distill.MaxUmbrellaSize)),
 		ChunkSize:    set.Limit("chunk_size", distill.DefaultChunkSize),
 		SpoolLimit:   set.Limit("spool_limit", distill.DefaultSpoolLimit),
 	}

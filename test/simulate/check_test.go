@@ -36,7 +36,7 @@ type wrong string
 func fail(what string) { panic(wrong(what)) }
 
 func (w *world) options(m memory) audit.Options {
-	o := audit.Options{Trust: w.trust, Archive: w.archive, Engine: engine.CPU(), Mode: core.ModeAll, Accept: w.accepted, NewOnly: m >= newOnly}
+	o := audit.Options{Trust: w.trust, Archive: w.archive, Engine: engine.Of(core.Fastest(), func(note string) { fail(note) }), Mode: core.ModeAll, Accept: w.accepted, NewOnly: m >= newOnly}
 	o.Now, o.Settle = w.now, settle
 	if w.retention {
 		o.Retention = retention

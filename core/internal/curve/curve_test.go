@@ -1,6 +1,7 @@
 package curve
 
 import (
+	"bytes"
 	"math/big"
 	"math/rand/v2"
 	"slices"
@@ -157,5 +158,17 @@ func TestSumsEqualTheLibrarysAdd(t *testing.T) {
 				t.Fatalf("the sum of %v differs", indices[i*size:(i+1)*size])
 			}
 		}
+	}
+}
+
+func TestASumNeedsOneReduction(t *testing.T) {
+	var numbers [][32]byte
+	var want Scalar
+	for i := range 5000 {
+		if got := Sum(numbers); got != want {
+			t.Fatalf("%d numbers give %x, and not %x", i, got, want)
+		}
+		next := [32]byte(bytes.Repeat([]byte{0xff, byte(0xff - i%3*i)}, 16))
+		numbers, want = append(numbers, next), want.Add(Reduce(next))
 	}
 }

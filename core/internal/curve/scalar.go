@@ -41,6 +41,22 @@ func ReduceWide(b [64]byte) Scalar {
 	return montgomery(radix, limbs(b[:32])).Add(montgomery(radix2, limbs(b[32:])))
 }
 
+// Sum returns that of some little-endian numbers modulo q, with one reduction.
+func Sum(numbers [][32]byte) Scalar {
+	var a, b, c, d, carried uint64
+	le := binary.LittleEndian
+	for i := range numbers {
+		n := &numbers[i]
+		var carry uint64
+		a, carry = bits.Add64(a, le.Uint64(n[0:]), 0)
+		b, carry = bits.Add64(b, le.Uint64(n[8:]), carry)
+		c, carry = bits.Add64(c, le.Uint64(n[16:]), carry)
+		d, carry = bits.Add64(d, le.Uint64(n[24:]), carry)
+		carried += carry
+	}
+	return montgomery(radix, Scalar{a, b, c, d}).Add(montgomery(radix2, Scalar{carried}))
+}
+
 // Bytes returns the little-endian encoding.
 func (s Scalar) Bytes() (b [32]byte) {
 	for i, limb := range s {

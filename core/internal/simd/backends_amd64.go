@@ -2,11 +2,7 @@
 
 package simd
 
-import (
-	"golang.org/x/sys/cpu"
-
-	"github.com/poslo-log/poslo/core/internal/suite"
-)
+import "golang.org/x/sys/cpu"
 
 // backends lists what this processor can run, fastest first. Package cpu obeys
 // GODEBUG, so cpu.avx512f=off there selects the SHA extensions.
@@ -18,9 +14,7 @@ func detect() (found []*Backend) {
 		return nil
 	}
 	add := func(name string, records, epochs, plain, aes *hashing) {
-		b := &Backend{name: name, epochs: epochs, plain: plain}
-		b.suites[suite.SHA256], b.suites[suite.AES], b.suites[suite.AddQ] = records, aes, addQ(aes)
-		found = append(found, b)
+		found = append(found, newBackend(name, records, epochs, plain, aes))
 	}
 	if x.HasAVX512F && x.HasAVX512BW && x.HasAVX512VL {
 		if x.HasAVX512VAES {

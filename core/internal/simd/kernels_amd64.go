@@ -36,15 +36,20 @@ func hashAVX512x2(ms []message, data []byte, out [][32]byte, start *[8]uint32, s
 // does not report the SHA extensions.
 func hasSHANI() bool
 
-// seedsSHANI is seedsAVX512 on the SHA extensions.
+// seedsSHANI is seedsAVX512 on the SHA extensions, under any label.
 //
 //go:noescape
-func seedsSHANI(ms []message, data []byte, start *[32]byte)
+func seedsSHANI(ms []message, data []byte, start *[32]byte, label uint32)
 
 // pairSHANI is the pairKernel of SHA-256.
 //
 //go:noescape
 func pairSHANI(state *[2][32]byte, a, b *byte, n int)
+
+// classSHANI is the classKernel of SHA-256.
+//
+//go:noescape
+func classSHANI(ms []message, data []byte, out [][32]byte, start *[32]byte, wholeBytes, tailBytes, extraBits uint64)
 
 // seedsVAES runs the MMO PRF over whole groups, and prefetches their data.
 //

@@ -6,14 +6,20 @@ import "encoding/binary"
 // a positive multiple of the block size. A state is laid out as its digest.
 type pairKernel func(state *[2][32]byte, a, b *byte, n int)
 
-// pairing is a hash on 128-bit registers. They have no masked loads, so Go pads
-// the messages, and the kernel sees whole blocks only.
+// classKernel digests a positive, even number of messages of one class, with no Go between them. Each has
+// wholeBytes in whole blocks of 64, and an end that it pads to tailBytes, with extraBits more in its length.
+// It reads 64 bytes from where that end begins.
+type classKernel func(ms []message, data []byte, out [][32]byte, start *[32]byte, wholeBytes, tailBytes, extraBits uint64)
+
+// pairing is a hash on 128-bit registers. They have no masked loads, so the ends of
+// the messages are padded apart, and the kernels see whole blocks only.
 type pairing struct {
 	kernel     pairKernel
-	start      [32]byte // the state after the label block
-	block      uint32   // 16 or 64 bytes
-	suffix     uint32   // bytes of a message's suffix before its end marker
-	unlabelled uint32   // the size of a block, if start has absorbed none
+	class      classKernel // may be nil
+	start      [32]byte    // the state after the label block
+	block      uint32      // 16 or 64 bytes
+	suffix     uint32      // bytes of a message's suffix before its end marker
+	unlabelled uint32      // the size of a block, if start has absorbed none
 }
 
 // tail is room for a message's padded end, and for what pad spills beyond it.
@@ -21,13 +27,47 @@ type tail [63 + 16 + 64]byte
 
 // pairScratch is the part of a queue that a pairing works in.
 type pairScratch struct {
-	state [2][32]byte
 	tails [depth]tail
+	state [2][32]byte
 	ends  [depth]uint32
 }
 
 // hash digests an even number of messages, at most depth.
 func (p *pairing) hash(q *queue, ms []message) {
+	for p.class != nil && len(ms) > 0 {
+		n := p.alike(ms, len(q.data))
+		if n == 0 {
+			n = 2
+			p.hashAny(q, ms[:n])
+		} else {
+			p.hashClass(q, ms[:n])
+		}
+		ms = ms[n:]
+	}
+	p.hashAny(q, ms)
+}
+
+// alike returns how many of the first messages the classKernel can take.
+func (p *pairing) alike(ms []message, dataSize int) (n int) {
+	slack := p.suffix + 8
+	first := class(ms[0].size, 6, slack)
+	for i := range ms {
+		m := &ms[i]
+		if class(m.size, 6, slack) != first || uint64(m.start)+uint64(m.size|63) >= uint64(dataSize) {
+			return i &^ 1
+		}
+	}
+	return len(ms)
+}
+
+func (p *pairing) hashClass(q *queue, ms []message) {
+	size := uint64(ms[0].size)
+	tailBytes := (size&63 + uint64(p.suffix) + 8 + 64) &^ 63
+	p.class(ms, q.data, q.out, &p.start, size&^63, tailBytes, 8*uint64(64-p.unlabelled+p.suffix))
+}
+
+// hashAny takes messages of any sizes, wherever they lie.
+func (p *pairing) hashAny(q *queue, ms []message) {
 	s := &q.pairs
 	// Padding all first lets the small stores land before a kernel loads them.
 	for i := range ms {
@@ -43,7 +83,7 @@ func (p *pairing) hash(q *queue, ms []message) {
 }
 
 // alone digests one message of any size.
-func (p *pairing) alone(q *queue, m *message) { p.hash(q, []message{*m, *m}) }
+func (p *pairing) alone(q *queue, m *message) { p.hashAny(q, []message{*m, *m}) }
 
 // pad writes what follows m's whole blocks to t, and returns its length. It
 // moves fixed sizes, which need no branch and no call.

@@ -41,6 +41,8 @@ type hashing struct {
 
 	// seeds runs the PRF over whole groups. It is nil for epochs.
 	seeds func(q *queue, ms []message)
+	// treeSeeds runs the PRF of the seed tree over an even number of messages. Only plain SHA-256 may have it.
+	treeSeeds func(ms []message)
 	// hash digests a multiple of width messages, side by side.
 	hash  func(q *queue, ms []message)
 	width int
@@ -87,11 +89,26 @@ func (q *queue) add(m message) {
 	}
 }
 
-// addRecords adds the records of one epoch, whose digests start at out.
-func (q *queue) addRecords(seed *[16]byte, offsets []uint32, out uint32) {
-	for j := q.fill(seed, offsets, out, 0); j < len(offsets)-1; j = q.fill(seed, offsets, out, j+1) {
-		q.add(message{*seed, uint32(j), offsets[j], offsets[j+1] - offsets[j], out + uint32(j)})
+// addRecords adds the records of some epochs, whose digests follow each other.
+func (q *queue) addRecords(seeds [][16]byte, epochs, records []uint32) {
+	for i := range seeds {
+		offsets, out := records[epochs[i]:epochs[i+1]+1], epochs[i]-epochs[0]
+		for j := q.fill(&seeds[i], offsets, out, 0); j < len(offsets)-1; j = q.fill(&seeds[i], offsets, out, j+1) {
+			q.add(message{seeds[i], uint32(j), offsets[j], offsets[j+1] - offsets[j], out + uint32(j)})
+		}
 	}
+}
+
+// addPlain adds a message that has no suffix. It is add, without a copy of the message.
+func (q *queue) addPlain(start, size, out uint32) {
+	c := class(size, 6, 8)
+	if c >= classes || q.counts[c] >= depth-1 {
+		q.add(message{seed: [16]byte{endMarker}, start: start, size: size, out: out})
+		return
+	}
+	m := &q.waiting[c][q.counts[c]]
+	m.seed, m.index, m.start, m.size, m.out = [16]byte{endMarker}, 0, start, size, out
+	q.counts[c]++
 }
 
 // fill adds records from j on, and returns the first that is too long for a

@@ -34,7 +34,7 @@ func spyOn(job *Job) *spy {
 			}
 		},
 	}, job.Data, nil)
-	q.addRecords(&job.Seeds[0], job.Records, 0)
+	q.addRecords(job.Seeds, job.Epochs, job.Records)
 	q.close()
 	return s
 }

@@ -1,5 +1,5 @@
 // Package simd computes the digests of package suite for many records at once,
-// on the vector units of amd64 processors.
+// on the vector units of amd64 and arm64 processors.
 //
 // A job goes through in passes of whole epochs. A pass queues its records by
 // their number of blocks, so that the records which share a kernel call end
@@ -12,6 +12,7 @@ package simd
 //go:generate go run -C gen . -out ../shani_amd64.s shani
 //go:generate go run -C gen . -out ../vaes_amd64.s vaes
 //go:generate go run -C gen . -out ../aesni_amd64.s aesni
+//go:generate go run -C gen ./arm64 ../kernels_arm64.s
 
 import (
 	"slices"
@@ -42,13 +43,19 @@ type Backend struct {
 	plain  *hashing // SHA-256 with no label
 }
 
-// Best returns the fastest back end of this processor, or nil if it has none.
-func Best() *Backend {
-	if len(backends) == 0 {
-		return nil
-	}
-	return backends[0]
+func newBackend(name string, records, epochs, plain, aes *hashing) *Backend {
+	b := &Backend{name: name, epochs: epochs, plain: plain}
+	b.suites[suite.SHA256], b.suites[suite.AES], b.suites[suite.AddQ] = records, aes, addQ(aes)
+	return b
 }
+
+// Best returns the fastest back end of this processor that gives the known answers, or nil if it has none.
+func Best() *Backend { return chosen().best }
+
+// Refused names the faster ones that do not give them.
+func Refused() []string { return chosen().refused }
+
+var chosen = sync.OnceValue(func() choice { return choose(backends) })
 
 // A pass ends once it has passRecords records in a multiple of 32 epochs, which
 // fills the lanes and keeps the digests in cache, or at maxPassRecords, which
@@ -88,16 +95,42 @@ func (b *Backend) Hash(job *Job) {
 	scratches.Put(s)
 }
 
+// Slack is how many bytes after the last message let the fastest kernels take it too.
+const Slack = 64
+
 // Sum fills out with the SHA-256 of each message. They lie in a row, and end at ends.
 func (b *Backend) Sum(data []byte, ends []uint32, out [][32]byte) {
 	s, start := scratches.Get().(*scratch), uint32(0)
 	s.queue.open(b.plain, data, out[:len(ends)])
 	for i, end := range ends {
-		s.queue.add(message{seed: [16]byte{endMarker}, start: start, size: uint32(len(data[start:end])), out: uint32(i)})
+		s.queue.addPlain(start, uint32(len(data[start:end])), uint32(i))
 		start = end
 	}
 	s.queue.close()
 	scratches.Put(s)
+}
+
+// Children fills out with the nodes of a level of the SHA-256 suite's seed tree, from the index
+// first on, given their parents. It reports whether the back end has a kernel for that.
+func (b *Backend) Children(out, parents [][16]byte, first int) bool {
+	if b.plain.treeSeeds == nil {
+		return false
+	}
+	s := scratches.Get().(*scratch)
+	ms := s.queue.waiting[0][:]
+	for done := 0; done < len(out); done += len(ms) {
+		part := out[done:min(done+len(ms), len(out))]
+		for k := range part {
+			i := first + done + k
+			ms[k].seed, ms[k].index, ms[k].start = parents[i>>1-first>>1], uint32(i&1), 0
+		}
+		b.plain.treeSeeds(ms[:roundUp(len(part), 2)])
+		for k := range part {
+			part[k] = ms[k].seed
+		}
+	}
+	scratches.Put(s)
+	return true
 }
 
 // passEnd returns the epoch after the pass that starts at from.
@@ -113,9 +146,7 @@ func passEnd(epochs []uint32, from int) int {
 
 func (b *Backend) hashRecords(q *queue, job *Job, from, to int, digests [][32]byte) {
 	q.open(b.suites[job.Suite], job.Data[:job.Records[job.Epochs[to]]], digests)
-	for i := from; i < to; i++ {
-		q.addRecords(&job.Seeds[i], job.Records[job.Epochs[i]:job.Epochs[i+1]+1], job.Epochs[i]-job.Epochs[from])
-	}
+	q.addRecords(job.Seeds[from:to], job.Epochs[from:to+1], job.Records)
 	q.close()
 }
 
@@ -127,7 +158,7 @@ func (b *Backend) hashEpochs(q *queue, epochs []uint32, digests, out [][32]byte)
 			out[i] = q.plain.Combine(digests[first:][:count])
 			continue
 		}
-		q.add(message{seed: [16]byte{endMarker}, start: 32 * first, size: 32 * count, out: uint32(i)})
+		q.addPlain(32*first, 32*count, uint32(i))
 	}
 	q.close()
 }

@@ -1,4 +1,4 @@
-// Package engine turns an engine's name into an engine, and keeps a GPU from
+// Package engine turns an engine's name into an engine, and keeps a GPU or a vector kernel from
 // having the last word.
 package engine
 
@@ -20,12 +20,12 @@ type Choice struct {
 	strict bool        // the user asked for the GPU by name
 	note   func(string)
 
-	mu      sync.Mutex
-	dropped bool
+	mu       sync.Mutex
+	fallback core.Engine // once the chosen one has failed
 }
 
 // Open takes auto, portable, simd or cuda. It calls note with one line whenever
-// it turns from the GPU to the CPU.
+// it turns to a slower engine.
 func Open(name string, note func(string)) (*Choice, error) {
 	c := &Choice{cpu: core.Fastest(), note: note}
 	switch name = strings.ToLower(name); name {
@@ -50,49 +50,57 @@ func Open(name string, note func(string)) (*Choice, error) {
 	return c, nil
 }
 
-// CPU returns the fastest engine that needs no device.
-func CPU() *Choice { return &Choice{cpu: core.Fastest()} }
+// Of returns the choice of one engine that needs no device.
+func Of(cpu core.Engine, note func(string)) *Choice { return &Choice{cpu: cpu, note: note} }
 
 // Current returns the engine that takes the next job.
 func (c *Choice) Current() core.Engine {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.device == nil || c.dropped {
-		return c.cpu
+	switch {
+	case c.fallback != nil:
+		return c.fallback
+	case c.device != nil:
+		return c.device
 	}
-	return c.device
+	return c.cpu
 }
 
-func (c *Choice) drop(why string) {
+func (c *Choice) turnTo(e core.Engine, why string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.dropped {
-		c.dropped = true
-		c.note(fmt.Sprintf("going on with the %s engine, as the GPU %s", c.cpu.Name(), why))
+	if c.fallback != e && c.fallback != core.Portable() {
+		c.fallback = e
+		c.note(fmt.Sprintf("going on with the %s engine, as %s", e.Name(), why))
 	}
 }
 
-// Run calls check, which returns how many of its verifications failed. If any
-// did on the GPU, it calls check again with the CPU, whose result stands. A wrong
-// digest can fail a verification and never pass one, so that is enough.
-func (c *Choice) Run(check func(core.Engine) (failed int, err error)) error {
-	e := c.Current()
-	if e == c.cpu {
-		_, err := check(e)
-		return err
+// Run calls check, which returns how many of its verifications failed, and whether only the engine's
+// digests say so of any. A wrong digest can fail a verification and never pass one. So what fails on the
+// GPU is checked again on the CPU, and what rests on the vector kernels again without them.
+func (c *Choice) Run(check func(core.Engine) (failed int, restsOnDigests bool, err error)) error {
+	e, suspect, suspected := c.Current(), "", 0
+	if e == core.Engine(c.device) {
+		watched := &watched{Engine: e}
+		failed, _, err := check(watched)
+		broken := watched.failure()
+		if broken != nil && !c.strict {
+			c.turnTo(c.cpu, fmt.Sprintf("the GPU failed: %v", broken))
+		} else if err != nil || failed == 0 {
+			return err
+		}
+		e, suspect, suspected = c.cpu, "the GPU", failed
 	}
-	watched := &watched{Engine: e}
-	failed, err := check(watched)
-	if broken := watched.failure(); broken != nil && !c.strict {
-		c.drop(fmt.Sprintf("failed: %v", broken))
-	} else if err != nil || failed == 0 {
-		return err
+	for {
+		failed, restsOnDigests, err := check(e)
+		if err == nil && failed < suspected {
+			c.turnTo(e, suspect+" returned wrong digests")
+		}
+		if err != nil || !restsOnDigests || e == core.Portable() {
+			return err
+		}
+		e, suspect, suspected = core.Portable(), "the vector kernels", failed
 	}
-	confirmed, err := check(c.cpu)
-	if err == nil && confirmed < failed {
-		c.drop("returned wrong digests")
-	}
-	return err
 }
 
 // Close frees the GPU.

@@ -33,7 +33,7 @@ func Stamp(obj store.Object) facts.Stamp {
 // Engine lends a check the engine to hash with. It may call check a second time,
 // whose result then stands.
 type Engine interface {
-	Run(check func(core.Engine) (failed int, err error)) error
+	Run(check func(core.Engine) (failed int, restsOnDigests bool, err error)) error
 	Current() core.Engine
 }
 

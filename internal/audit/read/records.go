@@ -58,7 +58,7 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 	}
 	var runs []*runCheck
 	magic := make([]byte, wire.MagicSize)
-	err := r.engine.Run(func(engine core.Engine) (failed int, err error) {
+	err := r.engine.Run(func(engine core.Engine) (failed int, restsOnDigests bool, err error) {
 		c.advance(-c.Reported()) // a second try starts over
 		tasks := []task{{chunk.Section{Size: wire.MagicSize}, func(from io.Reader, _ *[]byte) error {
 			_, err := io.ReadFull(from, magic)
@@ -71,13 +71,14 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 			tasks = append(tasks, run.tasks(r.checker, engine)...)
 		}
 		if err := r.runTasks(ctx, c, tasks); err != nil {
-			return 0, err
+			return 0, false, err
 		}
 		for _, run := range runs {
 			run.conclude()
 			failed += len(run.faults)
+			restsOnDigests = restsOnDigests || run.restsOnDigests()
 		}
-		return failed, nil
+		return failed, restsOnDigests, nil
 	})
 	if err != nil {
 		return err
@@ -229,6 +230,11 @@ func (c *runCheck) conclude() {
 	}
 }
 
+// restsOnDigests reports whether anything has failed whose bytes are those that the distiller verified.
+func (c *runCheck) restsOnDigests() bool {
+	return slices.ContainsFunc(c.faults, func(f facts.Fault) bool { return !f.Altered || f.To > f.From+1 })
+}
+
 // verifyRun checks the run's tag, and the manifest against the links that it gives.
 func (c *runCheck) verifyRun() error {
 	var bodies []core.Hash
@@ -267,14 +273,22 @@ func (r *Reader) Epochs(ctx context.Context, c *Chunk, umbrella int) (epochs []f
 			epochs = append(epochs, facts.Epoch{Before: header.Before})
 		}
 	}
-	err = r.runTasks(ctx, c, []task{{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
-		hashed, err = r.checker.HashEach(core.Fastest(), verifier, listed, from, buf, addHeaders)
-		return err
-	}}})
-	if err != nil {
-		return nil, err
+	var links []core.Hash
+	var fault error
+	for _, engine := range []core.Engine{core.Fastest(), core.Portable()} {
+		epochs = nil
+		err = r.runTasks(ctx, c, []task{{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
+			hashed, err = r.checker.HashEach(engine, verifier, listed, from, buf, addHeaders)
+			return err
+		}}})
+		if err != nil {
+			return nil, err
+		}
+		links, fault = hashed.Verify(verifier, listed)
+		if !hashed.NeedsSecondOpinion(engine, fault) {
+			break
+		}
 	}
-	links, fault := hashed.Verify(verifier, listed)
 	if fault != nil {
 		return nil, nil
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -58,6 +59,9 @@ func neighbours(tasks []task, stride int64) int {
 	return n
 }
 
+// readers take several small sections in one read: a folder checks the file's version after each.
+var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 128<<10) }}
+
 func runRange(ctx context.Context, c *Chunk, tasks []task, buf *[]byte) error {
 	first, last := tasks[0], tasks[len(tasks)-1]
 	size := last.Offset + last.Size - first.Offset
@@ -71,7 +75,10 @@ func runRange(ctx context.Context, c *Chunk, tasks []task, buf *[]byte) error {
 		from = stored
 	}
 	if !c.inMemory {
-		from = bufio.NewReaderSize(from, int(min(size, 32<<10)))
+		buffered := readers.Get().(*bufio.Reader)
+		defer readers.Put(buffered)
+		buffered.Reset(from)
+		from = buffered
 	}
 	for _, t := range tasks {
 		if err := errors.Join(ctx.Err(), t.do(from, buf)); err != nil {

@@ -142,49 +142,78 @@ func (d *Decoder) Decode(block []byte) (*core.Batch, error) {
 // locate fills a batch whose Data is a block's plain form, copying no record, and
 // returns where the records claim to end.
 func locate(b *core.Batch) (end uint64, err error) {
-	r := wire.NewReader(b.Data)
-	epochs, records := r.U32(), uint64(0)
-	if epochs == 0 || epochs > MaxEpochs {
-		r.Fail(fmt.Errorf("it claims %d epochs", epochs))
-	}
-	b.Epochs = append(b.Epochs, 0)
-	for i := uint32(0); i < epochs && r.OK(); i++ {
-		if records += uint64(r.U32()); records > MaxRecords {
-			r.Fail(fmt.Errorf("it claims more than %d records", MaxRecords))
-		}
-		b.Epochs, b.Headers = append(b.Epochs, uint32(records)), append(b.Headers, r.Bytes())
-	}
-	rest := r.Rest()
-	if err := r.Finish("block"); err != nil {
+	rest, err := locateEpochs(b)
+	if err != nil {
 		return 0, err
 	}
+	records := b.Epochs[b.Len()]
 	b.Records = slices.Grow(b.Records, int(records)+1)[:records+1]
-	at, total := 0, uint64(0)
-	for i := range b.Records[1:] {
-		length, width := uvarint(rest[at:])
+	at, total, starts := 0, uint64(0), b.Records[:records]
+	for i := range starts {
+		length, width := shortUvarint(rest[at:])
+		if width == 0 {
+			length, width = uvarint(rest[at:])
+		}
 		if width == 0 {
 			return 0, errors.New("malformed block: a record's length is cut short, padded or too large")
 		}
-		b.Records[i], at, total = uint32(total), at+width, total+length
+		starts[i], at, total = uint32(total), at+width, total+length
 	}
 	start := uint32(len(b.Data) - len(rest) + at)
 	b.Records[records] = uint32(total)
-	for i := range b.Records {
-		b.Records[i] += start
+	offsets := b.Records
+	for i := range offsets {
+		offsets[i] += start
 	}
 	return uint64(start) + total, nil
+}
+
+// locateEpochs reads the counts and the headers, and returns what follows them. A node's logs have an
+// epoch for every other record, so it does without a wire.Reader.
+func locateEpochs(b *core.Batch) (rest []byte, err error) {
+	cutShort := errors.New("malformed block: it is cut short")
+	if len(b.Data) < 4 {
+		return nil, cutShort
+	}
+	epochs, rest := binary.BigEndian.Uint32(b.Data), b.Data[4:]
+	if epochs == 0 || epochs > MaxEpochs {
+		return nil, fmt.Errorf("malformed block: it claims %d epochs", epochs)
+	}
+	ends, headers, records := append(b.Epochs, 0), b.Headers, uint64(0)
+	for range epochs {
+		if len(rest) < 8 {
+			return nil, cutShort
+		}
+		records += uint64(binary.BigEndian.Uint32(rest))
+		end := 8 + uint64(binary.BigEndian.Uint32(rest[4:]))
+		switch {
+		case records > MaxRecords:
+			return nil, fmt.Errorf("malformed block: it claims more than %d records", MaxRecords)
+		case end > uint64(len(rest)):
+			return nil, cutShort
+		}
+		ends, headers, rest = append(ends, uint32(records)), append(headers, rest[8:end:end]), rest[end:]
+	}
+	b.Epochs, b.Headers = ends, headers
+	return rest, nil
+}
+
+// shortUvarint is uvarint for one byte or two, and small enough to be inlined. Lines
+// of either kind alternate at random, so it does not branch on which it is.
+func shortUvarint(b []byte) (length uint64, width int) {
+	if len(b) < 2 {
+		return 0, 0
+	}
+	more, second := uint64(b[0]>>7), uint64(b[1])
+	if (second-1)&-more >= 0x7f {
+		return 0, 0
+	}
+	return uint64(b[0]&0x7f) | second<<7&-more, 1 + int(more)
 }
 
 // uvarint reads a length in its shortest form, of at most four bytes. The width
 // is 0 for anything else.
 func uvarint(b []byte) (length uint64, width int) {
-	if len(b) >= 2 {
-		// Lines of one and two length bytes alternate at random, so do not branch.
-		more, second := uint64(b[0]>>7), uint64(b[1])
-		if (second-1)&-more < 0x7f {
-			return uint64(b[0]&0x7f) | second<<7&-more, 1 + int(more)
-		}
-	}
 	length, width = binary.Uvarint(b)
 	if width <= 0 || width > 4 || width > 1 && b[width-1] == 0 {
 		return 0, 0

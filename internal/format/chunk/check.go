@@ -122,12 +122,12 @@ func (h *Hashed) add(e core.Engine, v *core.Verifier, u *Umbrella, decoder *bloc
 	} else if err != nil {
 		return b, err
 	}
-	if summary := series.Summarize(b); h.Bodies == nil {
-		h.Summary = summary
+	summary := series.Summarize(b)
+	if h.Bodies == nil {
+		h.Summary, h.Bodies = summary, bodies
 	} else {
-		h.Summary = h.Summary.Then(summary)
+		h.Summary, h.Bodies = h.Summary.Then(summary), append(h.Bodies, bodies...)
 	}
-	h.Bodies = append(h.Bodies, bodies...)
 	return b, nil
 }
 
@@ -141,6 +141,12 @@ func (h *Hashed) Verify(v *core.Verifier, u *Umbrella) ([]core.Hash, error) {
 		return nil, err
 	}
 	return links, h.Matches(u, links)
+}
+
+// NeedsSecondOpinion reports whether only an engine's digests say that a section is wrong. Hash it again with the
+// portable engine then: the standard library has hashed its bytes, and they are those that the distiller verified.
+func (h *Hashed) NeedsSecondOpinion(e core.Engine, fault error) bool {
+	return errors.Is(fault, core.ErrInvalid) && !h.Altered && e != core.Portable()
 }
 
 // Matches compares what the manifest says of an umbrella with its verified

@@ -48,6 +48,46 @@ func Peek(record []byte) (Kind, int64) {
 	return kind, nanos
 }
 
+// Times counts the log records data[offsets[i]:offsets[i+1]], and returns the range of their times as Peek
+// gives them. With none, oldest > newest.
+func Times(data []byte, offsets []uint32) (logs uint64, oldest, newest int64) {
+	oldest, newest = math.MaxInt64, math.MinInt64
+	for len(offsets) > 1 {
+		usual, least, most := usualTimes(data, offsets)
+		logs, oldest, newest = logs+uint64(usual), min(oldest, least), max(newest, most)
+		offsets = offsets[usual:]
+		if len(offsets) == 1 {
+			break
+		}
+		kind, at := Peek(data[offsets[0]:offsets[1]])
+		if kind == Log {
+			logs, oldest, newest = logs+1, min(oldest, at), max(newest, at)
+		}
+		offsets = offsets[1:]
+	}
+	return logs, oldest, newest
+}
+
+// usualTimes is Times for the first records that begin as Fluent Bit's logs do. An audit runs
+// it over every record, so it makes no call, and many loads are under way at once.
+func usualTimes(data []byte, offsets []uint32) (count int, oldest, newest int64) {
+	oldest, newest = math.MaxInt64, math.MinInt64
+	start := offsets[0]
+	for _, end := range offsets[1:] {
+		record := data[start:end]
+		if len(record) < 12 || binary.BigEndian.Uint32(record) != 0x9292d700 {
+			break
+		}
+		raw := binary.BigEndian.Uint64(record[4:])
+		if raw>>32 >= 0xfffffffe { // it may be a marker
+			break
+		}
+		at := int64(raw>>32)*1e9 + int64(uint32(raw))
+		count, oldest, newest, start = count+1, min(oldest, at), max(newest, at), end
+	}
+	return count, oldest, newest
+}
+
 func eventTime(b []byte) (Kind, int64) {
 	switch raw := binary.BigEndian.Uint64(b); raw {
 	case 0xffffffff << 32: // -1

@@ -54,6 +54,9 @@ func (c *Checked) check(verifiers *series.Verifiers, decoder *block.Decoder, dat
 		return err
 	}
 	cold, links, err := c.Verifier.DistillLinks(core.Fastest(), c.Batch, c.Signature, umbrellaSize)
+	if err == nil && len(cold.Invalid) > 0 && !c.Damaged { // no kernel has the last word on that
+		cold, links, err = c.Verifier.DistillLinks(core.Portable(), c.Batch, c.Signature, umbrellaSize)
+	}
 	if err != nil {
 		return err
 	}

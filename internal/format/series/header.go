@@ -1,8 +1,6 @@
 package series
 
 import (
-	"math"
-
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/format/wire"
@@ -51,13 +49,7 @@ type Summary struct {
 func Summarize(b *core.Batch) Summary {
 	first, _ := ParseHeader(b.Headers[0])
 	last, _ := ParseHeader(b.Headers[b.Len()-1])
-	records, oldest, newest := uint64(0), int64(math.MaxInt64), int64(math.MinInt64)
-	offsets := b.Records[b.Epochs[0] : b.Epochs[b.Len()]+1]
-	for r, end := range offsets[1:] {
-		if kind, at := event.Peek(b.Data[offsets[r]:end]); kind == event.Log {
-			records, oldest, newest = records+1, min(oldest, at), max(newest, at)
-		}
-	}
+	records, oldest, newest := event.Times(b.Data, b.Records[b.Epochs[0]:b.Epochs[b.Len()]+1])
 	return Summary{first.Before, records, first.Previous, first.Time, last.Time, last.Closing, oldest, newest}
 }
 

@@ -21,6 +21,8 @@ const (
 	offOut      = 28
 
 	lanes = 16
+	// tailSize is room for a message's padded end, and for what padding spills beyond it.
+	tailSize = 192
 
 	// suffixMask has a bit for each byte of a message's seed and end marker.
 	suffixMask = 1<<17 - 1
