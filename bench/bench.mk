@@ -1,4 +1,4 @@
-# make bench [LOGS=folder] [ONLY=section,...] [SCALE=0.05] [RELEASED=command] [UPDATE=1]; see docs/performance.md.
+# make bench [LOGS=folder] [ONLY=section,...] [SCALE=0.05] [RELEASED=command] [UPDATE=1]; see docs/internals/performance.md.
 .PHONY: bench bench-test
 
 bench: $(BIN)/poslo

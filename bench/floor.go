@@ -60,7 +60,7 @@ func (a archive) decode(ctx context.Context) (took time.Duration, compressions i
 // padded returns the blocks of SHA-256 in a message of that size.
 func padded(size int) int { return (size+8)/64 + 1 }
 
-// compressionsOf follows the hashes of docs/formats.md, less their label blocks.
+// compressionsOf follows the hashes of docs/internals/formats.md, less their label blocks.
 func compressionsOf(b *core.Batch) (n int) {
 	const treeSeeds, seedHash, link = 2, 1, 2
 	for i := range b.Len() {

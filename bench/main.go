@@ -1,5 +1,5 @@
 // Command bench measures poslo against its targets and its rivals, and prints the
-// figures as Markdown. Run it with make bench; docs/performance.md has the method.
+// figures as Markdown. Run it with make bench; docs/internals/performance.md has the method.
 //
 // A missed target is a figure like any other. The exit code is 1 only if
 // something could not run, an honest log failed, or a changed one passed.

@@ -1,4 +1,5 @@
 # An aggregator: verify frames, archive them, and hand their records on.
+# This is the least that works, with no TLS. For production, take poslo init.
 #
 #   fluent-bit -e /usr/lib/poslo/flb-filter_poslo_distill.so -c aggregator.yaml
 #
@@ -6,9 +7,9 @@
 #   POSLO_LISTEN   the address to listen on, such as 0.0.0.0
 #   POSLO_PORT     its port, usually 24224
 #   POSLO_TRUST    a file or folder of public keys
-#   POSLO_KEY      the distiller's private key
-#   POSLO_STATE    a folder that outlives restarts, for this replica alone
-#   POSLO_ARCHIVE  a directory, or gs://bucket/prefix
+#   POSLO_KEY      the aggregator's private key
+#   POSLO_STATE    a folder that outlives restarts, for this aggregator alone
+#   POSLO_ARCHIVE  a directory, gs://bucket/prefix or s3://bucket/prefix
 service:
   flush: 1
 

@@ -4,8 +4,8 @@
 #
 # Set these variables, or replace them:
 #   POSLO_TRUST    a file or folder of public keys
-#   POSLO_ARCHIVE  a directory, or gs://bucket/prefix
-#   POSLO_STATE    a folder or gs://bucket/prefix that the archive's writers cannot reach
+#   POSLO_ARCHIVE  a directory, gs://bucket/prefix or s3://bucket/prefix
+#   POSLO_STATE    the same, out of the reach of the archive's writers
 service:
   flush: 1
 

@@ -1,4 +1,5 @@
 # A device: tail files, sign their lines, and send the frames to an aggregator.
+# This is the least that works, with a plain key and no TLS. For production, take poslo init.
 #
 #   fluent-bit -e /usr/lib/poslo/out_poslo.so -c edge.yaml
 #
@@ -34,8 +35,7 @@ pipeline:
       key_file: ${POSLO_KEY}
       state_dir: ${POSLO_STATE}/outbox
       upstream: ${POSLO_UPSTREAM}
-      # Send the flushes of all tags together. Upgrade the aggregators first: an older
-      # one archives them, but hands them on under the one tag poslo.
+      # Send the flushes of all tags together.
       bundle: on
       # For alerts.yaml:
       # metrics_listen: 127.0.0.1:9471

@@ -1,6 +1,6 @@
 // Package core is the POSLO signature scheme of Saif E. Nouma and Attila A.
 // Yavuz, "Lightweight and High-Throughput Secure Logging for Internet of Things
-// and Cold Cloud Continuum", with the repairs that docs/security.md describes.
+// and Cold Cloud Continuum", with the repairs that docs/internals/security.md describes.
 // It does no I/O.
 //
 // A key signs a fixed number of epochs, in order, and an epoch holds any number

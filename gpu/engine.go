@@ -1,6 +1,6 @@
 // Package gpu hashes batches on NVIDIA GPUs: the parallel part of the paper's
 // PAVer. It loads the driver at run time, so a program that imports it needs no
-// CUDA toolkit to build and no GPU to start. See docs/gpu.md.
+// CUDA toolkit to build and no GPU to start. See docs/internals/gpu.md.
 package gpu
 
 import (

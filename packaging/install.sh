@@ -24,7 +24,7 @@ completion() { "${NATIVE:-$BIN/poslo}" completion "$1"; }
 edge_files() {
 	file lib/poslo/out_poslo.so 755 cat "$BIN/out_poslo.so"
 	for f in conf/edge.*; do file "share/poslo/$f" 644 relocate "$f"; done
-	for f in README.md docs/*; do
+	for f in README.md docs/* docs/internals/*; do
 		if [ -f "$f" ]; then file "share/doc/poslo/$f" 644 relink "$f"; fi
 	done
 }
@@ -38,15 +38,17 @@ other_files() {
 	file share/bash-completion/completions/poslo 644 completion bash
 	file share/zsh/site-functions/_poslo 644 completion zsh
 	file share/fish/vendor_completions.d/poslo.fish 644 completion fish
+	man_pages
 	for f in poslo-audit.service poslo-audit.timer poslo-anchor.service poslo-anchor.timer; do file "lib/systemd/system/$f" 644 relocate "packaging/systemd/$f"; done
 	for f in audit.env anchor.env; do file "share/poslo/conf/$f" 644 cat "packaging/systemd/$f"; done
 }
 
 if [ "$1" = uninstall ]; then
 	file() { rm -f "$root/$1"; }
+	man_pages() { rm -f "$root"/share/man/man1/poslo.1 "$root"/share/man/man1/poslo-*.1; }
 	edge_files
 	other_files
-	for d in lib/poslo share/poslo/conf share/poslo share/doc/poslo/docs share/doc/poslo; do
+	for d in lib/poslo share/poslo/conf share/poslo share/doc/poslo/docs/internals share/doc/poslo/docs share/doc/poslo; do
 		if [ -d "$root/$d" ] && [ -z "$(ls -A "$root/$d")" ]; then rmdir "$root/$d"; fi
 	done
 	exit
@@ -54,7 +56,8 @@ fi
 
 # A rename replaces each file, so a running Fluent Bit keeps the library it has mapped.
 new=
-trap 'rm -f "$new"' EXIT
+pages=$(mktemp -d)
+trap 'rm -rf "$new" "$pages"' EXIT
 file() {
 	path=$root/$1 mode=$2 new=$root/$1.new
 	shift 2
@@ -62,6 +65,10 @@ file() {
 	"$@" >"$new"
 	chmod "$mode" "$new"
 	mv -f "$new" "$path"
+}
+man_pages() {
+	"${NATIVE:-$BIN/poslo}" man "$pages"
+	for f in "$pages"/*; do file "share/man/man1/${f##*/}" 644 cat "$f"; done
 }
 edge_files
 if [ "$1" = install ]; then other_files; fi

@@ -1,4 +1,4 @@
-# Installation, packages and cross builds: see docs/install.md.
+# Installation, packages and cross builds: see docs/install.md and docs/internals/packaging.md.
 
 PREFIX     ?= /usr/local
 DIST       ?= dist

@@ -137,7 +137,9 @@ func TestInstallAndUninstall(t *testing.T) {
 		"share/fish/vendor_completions.d/poslo.fish": "complete -c poslo",
 		"share/poslo/conf/edge.yaml":                 prefix + "/lib/poslo/out_poslo.so",
 		"share/poslo/conf/audit.env":                 "POSLO_ARCHIVE=",
-		"share/doc/poslo/docs/limits.md":             "](../../../poslo/conf)",
+		"share/doc/poslo/docs/production.md":         "](../../../poslo/conf/alerts.yaml)",
+		"share/doc/poslo/docs/internals/formats.md":  "# Formats",
+		"share/man/man1/poslo-audit.1":               "--max-silence",
 		"share/doc/poslo/docs/install.md":            "make install",
 	} {
 		data, err := os.ReadFile(filepath.Join(dest, prefix, name))

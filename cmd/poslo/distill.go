@@ -46,8 +46,8 @@ folder for the next run.`,
 		}),
 	}
 	trustFlag(cmd, &trust)
-	required(cmd, &key, "key", "the distiller's private key `FILE`")
-	required(cmd, &cfg.Dir, "state", "the distiller's state folder, `DIR`")
+	required(cmd, &key, "key", "the aggregator's private key `FILE`")
+	required(cmd, &cfg.Dir, "state", "the aggregator's state folder, `DIR`")
 	required(cmd, &archive, "archive", archiveUsage)
 	flag(cmd, &cfg.UmbrellaSize, "umbrella-size", "", "at most `N` epochs under an umbrella tag (default: 256, and 1,024 small ones)", option.UpTo(distill.MaxUmbrellaSize))
 	optional(cmd, &class, "storage-class", "the storage `CLASS` of new objects in a bucket (default: the bucket's)")

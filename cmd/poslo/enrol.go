@@ -84,7 +84,7 @@ func issuerOf(keyPath string, credentials []string) (issuing, error) {
 		if err != nil {
 			return nil, misuse(fmt.Errorf("--issuer: %w", err))
 		}
-		return func(r evolving.Request) (evolving.Credential, error) { return evolving.Issue(key, r, time.Now()), nil }, nil
+		return func(r evolving.Request) (evolving.Credential, error) { return evolving.Issue(key, r, time.Now()) }, nil
 	} else if len(credentials) == 0 {
 		return nil, nil
 	}
@@ -137,18 +137,30 @@ its source, so read them first.`,
 			if len(args) == 0 {
 				args = []string{"-"}
 			}
-			var out strings.Builder
-			if err := eachLine(args, false, func(r evolving.Request, _ evolving.Credential) {
-				fmt.Fprintln(&out, evolving.Issue(key, r, time.Now()).Line(r))
-			}); err != nil {
-				return err
-			} else if out.Len() == 0 {
-				return misuse(errors.New("there is no request in the input"))
-			}
-			_, err = fmt.Fprint(stdout, &out)
-			return err
+			return answer(key, args)
 		}),
 	}
 	required(cmd, &keyPath, "key", "the issuer's private key `FILE`")
 	return cmd
+}
+
+// answer prints all credentials, or none.
+func answer(key *identity.Key, args []string) error {
+	var requests []evolving.Request
+	if err := eachLine(args, false, func(r evolving.Request, _ evolving.Credential) { requests = append(requests, r) }); err != nil {
+		return err
+	}
+	if len(requests) == 0 {
+		return misuse(errors.New("there is no request in the input"))
+	}
+	var out strings.Builder
+	for _, r := range requests {
+		credential, err := evolving.Issue(key, r, time.Now())
+		if err != nil {
+			return err
+		}
+		fmt.Fprintln(&out, credential.Line(r))
+	}
+	_, err := fmt.Fprint(stdout, &out)
+	return err
 }

@@ -87,7 +87,7 @@ func loadKey(path string, role identity.Role) (*identity.Key, error) {
 		return nil, &option.Error{Name: "key", Err: err}
 	}
 	warn(key.Notes)
-	return key, nil
+	return key, key.Ready()
 }
 
 func warn(notes []string) {

@@ -83,9 +83,10 @@ configuration; 3 could not finish.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(keygenCommand(), enrolCommand(), issueCommand(), registrarCommand(), revokeCommand(),
+	root.AddCommand(initCommand(), keygenCommand(), enrolCommand(), issueCommand(), registrarCommand(), revokeCommand(),
 		signCommand(), provisionCommand(), relayCommand(), distillCommand(), anchorCommand(), auditCommand(), sourcesCommand(), catCommand(),
-		proveCommand(), checkCommand(), checkerCommand(), inspectCommand(), benchCommand(), versionCommand(), hookCommand())
+		proveCommand(), checkCommand(), checkerCommand(), inspectCommand(), benchCommand(), versionCommand(), manCommand(), hookCommand())
+	addConfig(root)
 	return root
 }
 

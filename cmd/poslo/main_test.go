@@ -32,7 +32,7 @@ func params(dir string, env []string) testscript.Params {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "setup": setup, "lines": writeLines, "bytes": writeBytes, "flip": flip, "glob": glob, "join": join, "replace": replace,
+			"exits": exits, "setup": makeKeys, "lines": writeLines, "bytes": writeBytes, "flip": flip, "glob": glob, "join": join, "replace": replace,
 		},
 	}
 }
@@ -52,7 +52,7 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 }
 
 // setup makes a device's key and a distiller's in the folder keys.
-func setup(ts *testscript.TestScript, _ bool, _ []string) {
+func makeKeys(ts *testscript.TestScript, _ bool, _ []string) {
 	ts.Check(ts.Exec("poslo", "keygen", "keys/edge"))
 	ts.Check(ts.Exec("poslo", "keygen", "--role", "distiller", "keys/aggregator"))
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/poslo-log/poslo/internal/edge"
 	"github.com/poslo-log/poslo/internal/edge/input"
 	"github.com/poslo-log/poslo/internal/host/option"
+	"github.com/poslo-log/poslo/internal/host/pace"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/storage/disk"
 )
@@ -45,6 +46,7 @@ else that of the line before. A time that is ambiguous is an error.`,
 				if cfg.Key, err = loadKey(keyPath, identity.Device); err != nil {
 					return err
 				}
+				cfg.Key.Retry = waitForAgent(ctx)
 			}
 			client, err := link.client()
 			if err != nil {
@@ -68,7 +70,7 @@ else that of the line before. A time that is ambiguous is an error.`,
 	optional(cmd, &cfg.Source, "source", "the source's `NAME` (default: the stream's, or else the host's name)")
 	flag(cmd, &tag, "tag", "poslo", "the Fluent Bit `TAG` to sign with the records", edge.ParseTag)
 	flag(cmd, &reader.JSON, "parse", "none", "with the `FORM` json, a line that is a JSON object becomes the record's fields", option.Either("none", "json"))
-	optional(cmd, &reader.TimeKey, "time-key", "the `PATH` of the time in a JSON line (default: time, timestamp, ts and the like)")
+	optional(cmd, &reader.TimeKey, "time-key", "the `FIELD` with the time in a JSON line (default: time, timestamp, ts and the like)")
 	flag(cmd, &reader.TimeFormat, "time-format", "", "the `FORM` of the times: auto for the usual ones, or as for strptime", input.ParseFormat)
 	flag(cmd, &reader.Zone, "time-zone", "", "the `ZONE` of times that name none (default: UTC)", option.Zone)
 	flag(cmd, &cfg.Variant, "variant", "coarse", "the `VARIANT`: coarse, or fine for a signature on each record", edge.ParseVariant)
@@ -81,6 +83,17 @@ else that of the line before. A time that is ambiguous is an error.`,
 	complete(cmd, "parse", "json")
 	complete(cmd, "time-format", "auto")
 	return cmd
+}
+
+// waitForAgent lets a run go on after its SSH agent was away. Lines from a pipe cannot be read again.
+func waitForAgent(ctx context.Context) func(error) bool {
+	var noise pace.Limit
+	return func(cause error) bool {
+		if noise.Allow() {
+			log.Warn("waiting for the key", "cause", cause)
+		}
+		return pace.Sleep(ctx, time.Second)
+	}
 }
 
 // lastDelivery is how long frames still go out after an interrupt.

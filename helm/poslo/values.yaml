@@ -12,7 +12,7 @@ fullnameOverride: ""
 commonLabels: {}
 logLevel: info
 
-# The public keys of all devices and distillers. Give one of the two.
+# The public keys of all devices and aggregators. Give one of the two.
 # Changes take effect without a restart.
 trust:
   existingConfigMap: ""
@@ -47,7 +47,7 @@ edge:
   enabled: true
   # Without the registrar, one of these is required. A Secret whose entry "key" is a device's private key, for all nodes:
   keySecret: ""
-  # Or an issuer's, with which each node enrols a key of its own. Upgrade the aggregators and audits first.
+  # Or an issuer's, with which each node enrols a key of its own.
   issuerSecret: ""
   # Aggregators as host:port. By default, this release's replicas.
   upstream: []
@@ -55,7 +55,6 @@ edge:
   hostPath: /var/lib/poslo
   # Options of the poslo output. Also: sync_interval, series_age, variant, suite, bpv, epoch_size.
   options:
-    # Needs aggregators of this release or later, or records lose their tags downstream.
     bundle: true
     heartbeat: 1m
     outbox_limit: 256M
@@ -79,7 +78,7 @@ edge:
     allowPrivilegeEscalation: false
     readOnlyRootFilesystem: true
     capabilities: {drop: [ALL]}
-  # In each part, this replaces the requests that docs/kubernetes.md lists.
+  # In each part, this replaces the requests that docs/internals/performance.md lists.
   resources: {}
   podLabels: {}
   podAnnotations: {}
@@ -124,7 +123,7 @@ registrar:
 # A StatefulSet that verifies frames, archives them, and hands their records on.
 aggregator:
   enabled: true
-  # Required: a Secret whose entry "key" is a distiller's private key.
+  # Required: a Secret whose entry "key" is an aggregator's private key.
   keySecret: ""
   replicas: 2
   # Options of the poslo_distill filter. Also: storage_class, umbrella_size,

@@ -123,7 +123,11 @@ func (f stateFile) save(ctx context.Context, s state, version string) error {
 		return err
 	}
 	members := object[1:]
-	signature := base64.StdEncoding.AppendEncode(nil, f.key.Sign(stateMessage(members)))
+	signature, err := f.key.Sign(stateMessage(members))
+	if err != nil {
+		return err
+	}
+	signature = base64.StdEncoding.AppendEncode(nil, signature)
 	payload := slices.Concat([]byte(signatureMember), signature, []byte(`",`), members)
 	return f.shelf.Swap(ctx, stateName, version, wire.Anchor.Seal(payload))
 }

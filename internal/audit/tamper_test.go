@@ -185,7 +185,7 @@ func TestANewerChunk(t *testing.T) {
 	r.Chunk(r.Device("web").Lines("a"))
 	magic := wire.Chunk.MagicOf(wire.EvolvingVersion + 1)
 	newer := func(key *identity.Key) {
-		end, _ := chunk.Seal([]byte("a manifest of the future"), magic, key)
+		end, _, _ := chunk.Seal([]byte("a manifest of the future"), magic, key)
 		r.Write("newer.poslo", append(bytes.Clone(magic), end...))
 	}
 	newer(r.DistillerKey)

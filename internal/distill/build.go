@@ -47,6 +47,9 @@ func (b *builder) try(x *index) error {
 	if x.empty() {
 		return b.d.spool.Commit(nil)
 	}
+	if err := b.d.cfg.Key.Ready(); err != nil { // before the work of a whole chunk
+		return err
+	}
 	return b.d.spool.Commit(func(w io.Writer, link chunk.Link) (core.Hash, int64, error) {
 		m := &chunk.Manifest{Link: link, Closed: b.d.cfg.Now().UnixNano()}
 		id, err := b.write(chunk.NewWriter(w, max(x.version, wire.Version)), m, x)

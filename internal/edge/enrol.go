@@ -21,7 +21,10 @@ type Folder struct {
 	Path string
 }
 
-func (f Folder) keyPath() string { return filepath.Join(f.Path, "key") }
+// KeyFile is the name of that key in the folder.
+const KeyFile = "key"
+
+func (f Folder) keyPath() string { return filepath.Join(f.Path, KeyFile) }
 
 // Key returns the folder's evolving key, or nil if it has none.
 func (f Folder) Key() (*evolving.Key, error) {

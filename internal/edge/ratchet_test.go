@@ -115,7 +115,7 @@ func BenchmarkIdleDay(b *testing.B) {
 			if issuer := r.Key(identity.Issuer, "fleet"); kind == "enrolled" {
 				r.Allow(issuer.Public)
 				_, err := edge.Folder{FS: r.FS, Path: r.Path("web")}.Enrol("web", evolving.Height, func(q evolving.Request) (evolving.Credential, error) {
-					return evolving.Issue(issuer, q, r.Now), nil
+					return evolving.Issue(issuer, q, r.Now)
 				})
 				r.Must(err)
 			}

@@ -36,7 +36,7 @@ type noteSigner struct {
 	key *Key
 }
 
-func (s noteSigner) Sign(message []byte) ([]byte, error) { return s.key.Sign(message), nil }
+func (s noteSigner) Sign(message []byte) ([]byte, error) { return s.key.Sign(message) }
 
 // NoteSigner returns the key as the signer of a log, whose origin must be valid.
 func (k *Key) NoteSigner(origin string) note.Signer {

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 
@@ -34,10 +35,13 @@ const (
 
 // ParseRole reads a role in any letter case.
 func ParseRole(s string) (Role, error) {
-	if role := Role(strings.ToLower(s)); role == Device || role == Distiller || role == Anchor || role == Issuer {
+	switch role := Role(strings.ToLower(s)); role {
+	case Device, Distiller, Anchor, Issuer:
 		return role, nil
+	case "aggregator": // the manual's name for it
+		return Distiller, nil
 	}
-	return "", fmt.Errorf("the role %q is none of device, distiller, anchor and issuer", s)
+	return "", fmt.Errorf("the role %q is none of device, aggregator, anchor and issuer", s)
 }
 
 // Key is a private identity.
@@ -46,40 +50,85 @@ type Key struct {
 	Public Public
 	// Notes say what is odd about its file.
 	Notes []string
+	// Retry, if set, is told why a signature failed, and says whether to try again.
+	Retry func(cause error) bool
 
-	private ed25519.PrivateKey
+	holder holder
+}
+
+// holder has the private half of a key.
+type holder interface {
+	sign(message []byte) ([]byte, error)
+	ready() error
+	// file returns what a .key file has below its first line.
+	file() (string, error)
+}
+
+type inMemory ed25519.PrivateKey
+
+func (k inMemory) sign(message []byte) ([]byte, error) {
+	return ed25519.Sign(ed25519.PrivateKey(k), message), nil
+}
+
+func (inMemory) ready() error { return nil }
+
+func (k inMemory) file() (string, error) {
+	der, err := x509.MarshalPKCS8PrivateKey(ed25519.PrivateKey(k))
+	return string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), err
 }
 
 // Generate makes a new identity.
 func Generate(role Role, name string) (*Key, error) {
-	if err := CheckName("name", name); err != nil {
-		return nil, err
-	}
-	if err := checkOrigin(name); err != nil && role == Anchor {
-		return nil, err
-	}
 	public, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return nil, err
 	}
-	return &Key{Public: Public{Role: role, Name: name, ID: ID(public)}, private: private}, nil
+	key := &Key{Public: Public{ID: ID(public)}, holder: inMemory(private)}
+	return key, key.Name(role, name)
 }
 
-// Sign signs a message. Its first bytes must say what it is.
-func (k *Key) Sign(message []byte) []byte { return ed25519.Sign(k.private, message) }
+// Name gives the key a role and a name.
+func (k *Key) Name(role Role, name string) error {
+	if err := CheckName("name", name); err != nil {
+		return err
+	}
+	if err := checkOrigin(name); err != nil && role == Anchor {
+		return err
+	}
+	k.Public.Role, k.Public.Name = role, name
+	return nil
+}
+
+// Sign signs a message. Its first bytes must say what it is. Only a key in an SSH agent can fail.
+func (k *Key) Sign(message []byte) ([]byte, error) {
+	for {
+		signature, err := k.holder.sign(message)
+		if err == nil || k.Retry == nil || !k.Retry(err) {
+			return signature, err
+		}
+	}
+}
+
+// Ready says why the key cannot sign now, if it cannot.
+func (k *Key) Ready() error { return k.holder.ready() }
+
+// File returns the content of its .key file.
+func (k *Key) File() (string, error) {
+	rest, err := k.holder.file()
+	// PKCS#8 has no place for the role. Readers of PEM skip text before the block.
+	return "# " + k.Public.String() + "\n" + rest, err
+}
 
 // Save writes PATH.key, with mode 0600, and PATH.pub. It replaces neither.
 func (k *Key) Save(path string) error {
-	der, err := x509.MarshalPKCS8PrivateKey(k.private)
+	content, err := k.File()
 	if err != nil {
 		return err
 	}
 	if err := os.MkdirAll(filepath.Dir(path+".key"), 0o755); err != nil {
 		return err
 	}
-	// PKCS#8 has no place for the role. Readers of PEM skip text before the block.
-	line := k.Public.String() + "\n"
-	if err := createFile(path+".key", "# "+line+string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})), 0o600); err != nil {
+	if err := createFile(path+".key", content, 0o600); err != nil {
 		return err
 	}
 	if err := createFile(path+".pub", k.Public.Line()+"\n", 0o644); err != nil {
@@ -113,18 +162,56 @@ func LoadKey(path string, role Role) (*Key, error) {
 	if got := key.Public.Role; got != "" && got != role {
 		return nil, fmt.Errorf("%s: this is a %s key, and a %s key is needed: make one with poslo keygen --role %s", path, got, role, role)
 	}
-	// A group may read it, as in Kubernetes. Windows has no such modes.
-	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Mode()&0o004 != 0 && runtime.GOOS != "windows" {
+	if IsPrivate(content) && readableByAll(path) {
 		key.Notes = []string{"every user of this machine can read the private key " + path + ": run chmod 600 on it"}
 	}
 	return key, nil
 }
 
+// A group may read a key, as in Kubernetes. Windows has no such modes.
+func readableByAll(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular() && info.Mode()&0o004 != 0 && runtime.GOOS != "windows"
+}
+
 // IsPrivate reports whether a file's content looks like a private key.
 func IsPrivate(content string) bool { return strings.Contains(content, "PRIVATE KEY-----") }
 
-// ParseKey reads the content of a private key's file.
+// ParseKey reads a .key file: a private key, or the public half of one that is in an SSH agent.
 func ParseKey(content string) (*Key, error) {
+	parse := ParseAgentKey
+	if IsPrivate(content) || !sshLine.MatchString(content) {
+		parse = parsePEM
+	}
+	key, err := parse(content)
+	if err != nil {
+		return nil, err
+	}
+	for line := range strings.Lines(content) {
+		public, err := parsePublic(strings.TrimLeft(line, "# \t"))
+		if err != nil {
+			continue
+		}
+		if public.ID != key.Public.ID {
+			return nil, errors.New("the private key is damaged: it does not match the public key in its comment")
+		}
+		key.Public = public
+	}
+	return key, nil
+}
+
+var sshLine = regexp.MustCompile(`(?m)^[ \t]*(ssh|ecdsa|sk)-\S+ .*`)
+
+// ParseAgentKey reads an OpenSSH .pub file, whose private half is in an SSH agent.
+func ParseAgentKey(content string) (*Key, error) {
+	lines := sshLine.FindAllString(content, 2)
+	if len(lines) != 1 {
+		return nil, errors.New("it must hold one public SSH key, as a .pub file of ssh-keygen or a line of ssh-add -L does")
+	}
+	return parseAgentKey(lines[0])
+}
+
+func parsePEM(content string) (*Key, error) {
 	var bare strings.Builder
 	for _, line := range text.Lines(content) {
 		if strings.HasPrefix(line.Text, lineMagic) || strings.HasPrefix(line.Text, policyWord) {
@@ -138,6 +225,8 @@ func ParseKey(content string) (*Key, error) {
 		return nil, errors.New("the private key's PEM block is damaged or cut short")
 	case block == nil:
 		return nil, errors.New("not a private key: there is no PEM block")
+	case block.Type == "OPENSSH PRIVATE KEY":
+		return nil, errors.New("this is an SSH key: put it in an SSH agent, and see poslo keygen --agent")
 	case block.Type != "PRIVATE KEY":
 		return nil, fmt.Errorf("the PEM block is of the type %q, not an unencrypted PKCS#8 PRIVATE KEY", block.Type)
 	case IsPrivate(string(rest)):
@@ -151,14 +240,5 @@ func ParseKey(content string) (*Key, error) {
 	if !ok {
 		return nil, fmt.Errorf("the key is a %T, not an Ed25519 key", parsed)
 	}
-	key := &Key{Public: Public{ID: ID(private[ed25519.SeedSize:])}, private: private}
-	for line := range strings.Lines(content) {
-		if public, err := parsePublic(strings.TrimLeft(line, "# \t")); err == nil {
-			if public.ID != key.Public.ID {
-				return nil, errors.New("the private key is damaged: it does not match the public key in its comment")
-			}
-			key.Public = public
-		}
-	}
-	return key, nil
+	return &Key{Public: Public{ID: ID(private[ed25519.SeedSize:])}, holder: inMemory(private)}, nil
 }

@@ -53,9 +53,15 @@ func (r *Registrar) answer(w http.ResponseWriter, incoming *http.Request) {
 		http.Error(w, refused.reason, refused.status)
 		return
 	}
+	credential, err := evolving.Issue(r.Key, request, time.Now())
+	if err != nil {
+		r.Log.Error("cannot enrol a node", "source", request.Source, "cause", err)
+		http.Error(w, "the issuer's key is away", http.StatusServiceUnavailable)
+		return
+	}
 	r.Log.Info("enrolled a node", "source", request.Source, "key", request.Key.String())
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	_, _ = fmt.Fprintln(w, evolving.Issue(r.Key, request, time.Now()).Line(request)) // or the node asks again
+	_, _ = fmt.Fprintln(w, credential.Line(request)) // or the node asks again
 }
 
 func (r *Registrar) admit(w http.ResponseWriter, incoming *http.Request) (none evolving.Request, _ *refusal) {

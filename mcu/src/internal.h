@@ -1,4 +1,4 @@
-// What the library's files share. docs/formats.md defines the hashes and bytes.
+// What the library's files share. docs/internals/formats.md defines the hashes and bytes.
 #ifndef POSLO_INTERNAL_H
 #define POSLO_INTERNAL_H
 

@@ -33,7 +33,7 @@ func start(set *option.Set) (*instance, error) {
 		Log: plugin.Log,
 		Trust: option.Require(set, "trust", "a file or folder with the devices' public keys",
 			func(path string) (*identity.Trust, error) { return identity.LoadTrust(path) }),
-		Key: option.Require(set, "key_file", "the distiller's private key, from poslo keygen --role distiller",
+		Key: option.Require(set, "key_file", "the aggregator's private key, from poslo keygen --role aggregator",
 			func(path string) (*identity.Key, error) { return identity.LoadKey(path, identity.Distiller) }),
 		Dir:          option.Require(set, "state_dir", "a folder that outlives restarts, for the spool", option.AsIs),
 		UmbrellaSize: option.Read(set, "umbrella_size", 0, option.UpTo(distill.MaxUmbrellaSize)),

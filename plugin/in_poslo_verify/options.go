@@ -23,7 +23,7 @@ func start(set *option.Set) (*instance, error) {
 		Schedule: option.Read(set, "schedule", watch.Hourly, watch.ParseSchedule),
 		HTML:     set.Text("html"),
 		Settings: audit.Settings{
-			Trust:        option.Require(set, "trust", "a file or folder with the devices' and distillers' public keys", one),
+			Trust:        option.Require(set, "trust", "a file or folder with the devices' and aggregators' public keys", one),
 			Sources:      option.Read(set, "source", nil, text.Fields),
 			Policy:       set.Text("policy"),
 			Anchors:      set.Text("anchors"),

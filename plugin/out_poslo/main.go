@@ -31,7 +31,7 @@ func init() {
 
 //export FLBPluginRegister
 func FLBPluginRegister(def unsafe.Pointer) C.int {
-	plugin.Register(def, output.FLB_PROXY_OUTPUT_PLUGIN, output.FLB_PROXY_GOLANG, "Sign records, and forward them to a distiller")
+	plugin.Register(def, output.FLB_PROXY_OUTPUT_PLUGIN, output.FLB_PROXY_GOLANG, "Sign records, and forward them to an aggregator")
 	return 0
 }
 

@@ -68,7 +68,7 @@ func (u *user) startWriter(name, node string) {
 // written returns how many of a writer's lines the archive has, from the first on with none
 // missing, and how many it said that it wrote in all, or 0.
 func (u *user) written(archive, name string) (unbroken, total int) {
-	out, _ := u.try("poslo cat --trust keys --archive %s --contains '%s ' --format raw", archive, name)
+	out, _ := u.try("poslo cat --trust %s --archive %s --contains '%s ' --format raw", u.trust(), archive, name)
 	for strings.Contains(out, fmt.Sprintf("%s line %d\n", name, unbroken+1)) {
 		unbroken++
 	}

@@ -19,11 +19,12 @@ import (
 // TestANamedCluster does only what needs no power over nodes. It never looks for a kubeconfig.
 func TestANamedCluster(t *testing.T) {
 	kubeconfig, values := os.Getenv("POSLO_KUBECONFIG"), os.Getenv("POSLO_VALUES")
-	if kubeconfig == "" || values == "" {
-		flbtest.Skip(t, "needs POSLO_KUBECONFIG, and in POSLO_VALUES a file with the image and an empty archive and state")
+	archive, audits := os.Getenv("POSLO_ARCHIVE"), os.Getenv("POSLO_AUDITS")
+	if kubeconfig == "" || values == "" || archive == "" || audits == "" {
+		flbtest.Skip(t, "needs POSLO_KUBECONFIG, a file with the image in POSLO_VALUES, and empty prefixes in POSLO_ARCHIVE and POSLO_AUDITS")
 	}
 	u := newUser(t, kubeconfig, "poslo-test-"+strings.ToLower(rand.Text()[:8]))
-	u.place = []string{string(read(t, values))}
+	u.place, u.archiveURL, u.auditsURL = []string{string(read(t, values))}, archive, audits
 	t.Cleanup(func() {
 		u.sh("helm uninstall poslo -n logging --ignore-not-found; kubectl delete namespace logging --ignore-not-found")
 	})
@@ -56,7 +57,8 @@ const registrarOnBase = `registrar: {nodeSelector: {base: "true"}}`
 func (c *local) begin(namespace string) {
 	next := newUser(c.t, c.kubeconfig, namespace)
 	c.dir, c.namespace, c.values = next.dir, namespace, nil
-	c.place = []string{localValues, fmt.Sprintf(`{archive: {url: %q}, audit: {state: {url: "s3://example-audits/%s.state"}}}`, c.archive(), namespace)}
+	c.archiveURL, c.auditsURL = c.archive(), "s3://example-audits/"+namespace
+	c.place = []string{localValues, fmt.Sprintf(`{archive: {url: %q}, audit: {state: {url: "%s/audit.state"}}}`, c.archiveURL, c.auditsURL)}
 }
 
 func (c *local) archive() string { return "s3://example-logs/" + c.namespace }
@@ -118,7 +120,7 @@ func (c *local) silence() {
 	c.awaitFindings("silent f", "silent g", "silent h")
 
 	// MinIO keeps each object as a folder of its name.
-	c.sh(`ls -d %s/buckets/example-audits/fleet.state-reports/*-failed-*.{json,html}`, c.control.home)
+	c.sh(`ls -d %s/buckets/example-audits/fleet/audit.state-reports/*-failed-*.{json,html}`, c.control.home)
 
 	first := c.firstChunkOf("e")
 	c.sh("rm -r %s/buckets/example-logs/fleet/%s", c.control.home, first)
@@ -130,8 +132,8 @@ func (c *local) silence() {
 
 // firstChunkOf names the object with a source's first epoch, as an audit does when that source is not trusted.
 func (c *local) firstChunkOf(source string) string {
-	out, _ := c.try(`sed 's/$/ source=nobody/' keys/fleet.pub >narrow.pub
-		poslo audit --trust narrow.pub --trust keys/aggregator.pub --archive %s --json 2>/dev/null`, c.archive())
+	out, _ := c.try(`sed '/ issuer /s/$/ source=nobody/' site/trust >narrow.pub
+		poslo audit --trust narrow.pub --archive %s --json 2>/dev/null`, c.archive())
 	var r report.Report
 	must(c.t, json.Unmarshal([]byte(out), &r))
 	at := slices.IndexFunc(r.Findings, func(f report.Finding) bool { return f.Source == source })

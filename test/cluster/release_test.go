@@ -41,7 +41,6 @@ func (c *local) upgradeFromTheRelease() {
 
 func (c *local) enrol() {
 	c.place = append(c.place, registrarOnBase, "audit: {roster: fleet}")
-	c.follow("issuer")
 	c.follow("move")
 	c.startWriter("enrolled", "base")
 	c.sh("kubectl delete pod enrolled")

@@ -25,6 +25,10 @@ type user struct {
 	enter                      []string // the command that leads into the cluster's network, if any
 	// values has the blocks of values.yaml. Those of the place come after the guide's.
 	values, place []string
+	// site is set once poslo init has written the values that come first.
+	site bool
+	// archive and audits take the place of the guide's buckets.
+	archiveURL, auditsURL string
 }
 
 func newUser(t *testing.T, kubeconfig, namespace string) user {
@@ -39,13 +43,17 @@ func (u *user) try(format string, args ...any) (string, error) {
 	if u.namespace != "" {
 		script = regexp.MustCompile(`\blogging\b`).ReplaceAllString(script, u.namespace)
 	}
+	script = strings.NewReplacer("gs://example-logs/prod", u.archiveURL, "gs://example-audits/prod", u.auditsURL).Replace(script)
 	files := ""
+	if u.site {
+		files = " -f site/cluster/values.yaml"
+	}
 	for i, block := range slices.Concat(u.values, u.place) {
 		name := fmt.Sprintf("values-%d.yaml", i)
 		write(u.t, filepath.Join(u.dir, name), []byte(block))
 		files += " -f " + name
 	}
-	script = "PATH=" + filepath.Dir(u.product.Command) + ":$PATH\n" + strings.ReplaceAll(script, " -f values.yaml", files)
+	script = "PATH=" + filepath.Dir(u.product.Command) + ":$PATH\n" + regexp.MustCompile(` -f \S*values.yaml`).ReplaceAllLiteralString(script, files)
 	argv := append(slices.Clone(u.enter), "bash", "-eo", "pipefail", "-c", script)
 	cmd := exec.Command(argv[0], argv[1:]...)
 	cmd.Dir, cmd.Env = u.dir, append(slices.Clone(u.env), "KUBECONFIG="+u.kubeconfig)
@@ -85,7 +93,9 @@ func (u *user) upgrade(flags string) string {
 // It adds those in YAML to the values, and runs the others.
 func (u *user) follow(mark string) (output string) {
 	u.t.Helper()
-	_, text, found := strings.Cut(string(read(u.t, filepath.Join(u.product.Root, "docs/kubernetes.md"))), "<!-- test: "+mark+" -->")
+	docs := filepath.Join(u.product.Root, "docs")
+	guides := slices.Concat(read(u.t, filepath.Join(docs, "kubernetes.md")), read(u.t, filepath.Join(docs, "upgrading.md")))
+	_, text, found := strings.Cut(string(guides), "<!-- test: "+mark+" -->")
 	text = regexp.MustCompile(`<!-- test|\n##`).Split(text, 2)[0]
 	blocks := regexp.MustCompile("(?s)```(sh|yaml)\n(.*?)```").FindAllStringSubmatch(text, -1)
 	if !found || blocks == nil {
@@ -125,10 +135,16 @@ func (u *user) want(text string, parts ...string) {
 	}
 }
 
-// install follows the guide from the keys to the first audit.
+// install follows the guide from poslo init to the first audit.
 func (u *user) install() {
 	u.t.Helper()
-	u.follow("keys")
-	u.follow("issuer")
+	u.site = true
 	u.want(u.follow("install"), "\nOK: ")
+}
+
+func (u *user) trust() string {
+	if u.site {
+		return "site/trust"
+	}
+	return "keys"
 }

@@ -115,7 +115,7 @@ func FuzzChunks(f *testing.F) {
 			same(t, "the manifest", m.Bytes(), manifest)
 		}
 		r := onMemory(t, keys)
-		end, _ := chunk.Seal(slices.Clone(manifest), wire.Chunk.Magic(), keys.DistillerKey)
+		end, _, _ := chunk.Seal(slices.Clone(manifest), wire.Chunk.Magic(), keys.DistillerKey)
 		r.Must(r.FS.MkdirAll(r.Path("archive"), 0o700))
 		r.Must(disk.WriteFile(r.FS, r.Path("archive", "signed.poslo"), slices.Concat(wire.Chunk.Magic(), sections, end)))
 		r.Must(disk.WriteFile(r.FS, r.Path("archive", "raw.poslo"), manifest))

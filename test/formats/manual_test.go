@@ -14,7 +14,7 @@ import (
 	"github.com/poslo-log/poslo/internal/format/series"
 )
 
-// TestTheWorkedExample follows the formulas of docs/formats.md with SHA-256 alone.
+// TestTheWorkedExample follows the formulas of docs/internals/formats.md with SHA-256 alone.
 // They must give the page's values, and the link that the verifier finds.
 func TestTheWorkedExample(t *testing.T) {
 	c := frame.Check(new(series.Verifiers), new(block.Decoder), split(golden(t, "frames/coarse-sha256.frames"))[0], 256)
@@ -51,11 +51,11 @@ func TestTheWorkedExample(t *testing.T) {
 	if found := c.Cold.Runs[0].Umbrellas[0].Last; !slices.Equal(link, found[:]) {
 		t.Errorf("the formulas give the link %x, and the verifier %x", link, found)
 	}
-	page, err := os.ReadFile("../../docs/formats.md")
+	page, err := os.ReadFile("../../docs/internals/formats.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	if !strings.Contains(string(page), listing.String()) {
-		t.Errorf("docs/formats.md lacks:\n%s", &listing)
+		t.Errorf("docs/internals/formats.md lacks:\n%s", &listing)
 	}
 }

@@ -142,7 +142,7 @@ func (w *world) hide(a, _ int) {
 				run.Umbrellas[i].Summary.Oldest = u.Summary.Newest + 1
 			}
 		}
-		sealed, _ := chunk.Seal(m.Bytes(), o.data[:wire.MagicSize], w.distiller)
+		sealed, _, _ := chunk.Seal(m.Bytes(), o.data[:wire.MagicSize], w.distiller)
 		w.overwrite(o, &content{data: slices.Concat(o.data[:end], sealed), closed: o.closed, signed: w.now, original: o.content})
 		w.lied = true
 	})

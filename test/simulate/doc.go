@@ -2,7 +2,7 @@
 // signer, distiller, anchor, audit, cat and prove on a clock and stores in memory.
 //
 // A history is a list of steps that ends in an audit. Its report is held against what
-// really happened, and then against further runs, by the five laws of docs/security.md.
+// really happened, and then against further runs, by the five laws of docs/internals/security.md.
 // Each exception that this makes has a name, and a row on that page.
 //
 // The tests try all short histories, and long ones from seeds; make simulate tries a

@@ -66,7 +66,7 @@ var (
 
 func TestEachExceptionIsARowOfTheManual(t *testing.T) {
 	var rows, names []string
-	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/security.md")), -1) {
+	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/internals/security.md")), -1) {
 		rows = append(rows, string(match[1]))
 	}
 	// No history has the accept file of an earlier release.

@@ -126,6 +126,8 @@ func TestTheManualHasEachFieldAndKind(t *testing.T) {
 
 func TestLinksLeadSomewhere(t *testing.T) {
 	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	internals, _ := filepath.Glob(filepath.Join(root, "docs", "internals", "*.md"))
+	pages = append(pages, internals...)
 	slug := strings.NewReplacer(" ", "-", "`", "", "'", "", ",", "", ":", "")
 	for _, page := range append(pages, filepath.Join(root, "README.md")) {
 		page, _ = filepath.Rel(root, page)
@@ -143,5 +145,13 @@ func TestLinksLeadSomewhere(t *testing.T) {
 				t.Errorf("%s links to %s, which is no heading", page, link)
 			}
 		}
+	}
+}
+
+func TestTheOperatorsManualStaysShort(t *testing.T) {
+	count := func(pattern string) int { return len(strings.Fields(read(t, pattern))) }
+	words := count("README.md") + count("docs/*.md") - count("docs/reference.md")
+	if words > 14_000 {
+		t.Errorf("it has %d words", words)
 	}
 }

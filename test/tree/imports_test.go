@@ -29,7 +29,7 @@ func goList(t *testing.T, args ...string) []string {
 // layers are the folders of the product. Imports run down this list.
 var layers = []string{
 	"cmd", "plugin",
-	"internal/edge", "internal/distill", "internal/anchor", "internal/registrar", "internal/query", "internal/audit",
+	"internal/setup", "internal/edge", "internal/distill", "internal/anchor", "internal/registrar", "internal/query", "internal/audit",
 	"internal/host", "internal/storage", "internal/format", "internal/identity", "internal/text",
 	"gpu", "core",
 }

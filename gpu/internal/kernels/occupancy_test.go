@@ -26,7 +26,7 @@ func (m multiprocessor) occupancy(u usage, threads int) float64 {
 	return math.Round(100 * float64(blocks*warps) / float64(m.warps))
 }
 
-// tableRow returns an architecture's row in docs/gpu.md.
+// tableRow returns an architecture's row in docs/internals/gpu.md.
 func tableRow(arch int, used map[string]usage) string {
 	row := fmt.Sprintf("| sm_%d |", arch)
 	for _, name := range names {

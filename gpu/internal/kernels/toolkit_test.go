@@ -125,7 +125,7 @@ func assemble(t *testing.T, ptxas, ptx string, arch int) (map[string]usage, erro
 }
 
 func TestThePTXAssembles(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/gpu.md")
+	manual, err := os.ReadFile("../../../docs/internals/gpu.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -140,7 +140,7 @@ func TestThePTXAssembles(t *testing.T) {
 				row := tableRow(arch, used)
 				t.Log(row)
 				if strings.Contains(string(manual), "`ptxas` "+release+" ") && !strings.Contains(string(manual), row) {
-					t.Error("docs/gpu.md lacks this row")
+					t.Error("docs/internals/gpu.md lacks this row")
 				}
 			})
 		}

@@ -145,7 +145,7 @@ volume:
 {{- end }}
 {{- end }}
 
-{{/* What a part asks for unless its values say otherwise. docs/kubernetes.md says where the figures come from. */}}
+{{/* What a part asks for unless its values say otherwise. docs/internals/performance.md says where the figures come from. */}}
 {{- define "poslo.resources" -}}
 {{- $requests := dict "edge" "{cpu: 150m, memory: 96Mi}" "aggregator" "{cpu: 300m, memory: 256Mi}" "audit-frequent" "{cpu: 500m, memory: 256Mi}" "audit-full" "{cpu: 1, memory: 256Mi}" "anchor" "{cpu: 100m, memory: 128Mi}" "spool" "{cpu: 100m, memory: 64Mi}" -}}
 requests: {{ get $requests .part | default "{cpu: 10m, memory: 32Mi}" }}

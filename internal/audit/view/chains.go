@@ -40,7 +40,7 @@ func describeMissing(m judge.MissingChunks) Finding {
 	if m.Namesake != "" {
 		advice = renamedAdvice(m.Namesake, m.Distiller)
 	}
-	f.Message = fmt.Sprintf("The archive lacks %s of the distiller %q %v, named %s. %s", chunkRange(m), m.Distiller, f.Extent, f.Object, advice)
+	f.Message = fmt.Sprintf("The archive lacks %s of the aggregator %q %v, named %s. %s", chunkRange(m), m.Distiller, f.Extent, f.Object, advice)
 	return f
 }
 
@@ -57,7 +57,7 @@ func describeChainFork(fork judge.ChainFork) Finding {
 	f := Finding{concern: anything}
 	f.ID, f.Kind, f.Object = report.ID(report.Fork, sortedIDs(fork.Chunks)...), report.Fork, second.Name
 	f.Extent = period(first.Place.PreviousClosed, second.Place.Closed)
-	f.Message = fmt.Sprintf("The distiller %q signed two different chunks with the number %d: %s and %s. "+
+	f.Message = fmt.Sprintf("The aggregator %q signed two different chunks with the number %d: %s and %s. "+
 		"Find out whether its state folder was restored or copied; if not, its key is in other hands.", first.Distiller, first.Place.Number, first.Name, second.Name)
 	return f
 }
@@ -68,7 +68,7 @@ func describeBrokenLink(link judge.BrokenLink) Finding {
 	f.ID = report.ID(report.Tampered, o.Distiller, o.Place.Chain, o.Place.Previous.String(), fmt.Sprint(o.Place.PreviousClosed, sortedIDs(link.Before)))
 	f.Kind, f.Object, f.Extent = report.Tampered, other.Name, period(other.Place.PreviousClosed, other.Place.Closed)
 	f.Message = fmt.Sprintf("%s is not the chunk that %s names as the one before it, so one of them was replaced and signed again. "+
-		"Treat the key of the distiller %q and its host as compromised.", other.Name, o.Name, o.Distiller)
+		"Treat the key of the aggregator %q and its host as compromised.", other.Name, o.Name, o.Distiller)
 	return f
 }
 

@@ -84,14 +84,14 @@ func describeFrames(frames judge.InvalidFrames) Finding {
 	if f.Epochs != nil {
 		what += " and " + epochsAndTimes(f.Finding)
 	}
-	why, advice := cmp.Or(frames.Cause, "it verifies now, so doubt the distiller"), invalidAdvice
+	why, advice := cmp.Or(frames.Cause, "it verifies now, so doubt the aggregator"), invalidAdvice
 	if frames.Cause == "" && frames.Unsupported {
-		why, advice = "it is of an enrolled device, and the distiller was too old to read that", "Upgrade the aggregator."
+		why, advice = "it is of an enrolled device, and the aggregator was too old to read that", "Upgrade the aggregator."
 	}
 	if frames.Sound > 0 {
 		why += fmt.Sprintf("; %d of its records verify all the same", frames.Sound)
 	}
-	f.Message = fmt.Sprintf("The distiller refused %s (%s). It is kept in %s. %s", what, why, frames.Object, advice)
+	f.Message = fmt.Sprintf("The aggregator refused %s (%s). It is kept in %s. %s", what, why, frames.Object, advice)
 	return f
 }
 
@@ -117,7 +117,7 @@ func describeNoise(noise judge.Noise) Finding {
 	if last != f.Object {
 		where = fmt.Sprintf("%s, from %s to %s", report.Count(len(noise.Objects)+noise.Elided.Chunks, "chunk"), f.Object, last)
 	}
-	f.Message = fmt.Sprintf("The distiller refused noise that no trusted key has signed: %s, kept in %s. "+
+	f.Message = fmt.Sprintf("The aggregator refused noise that no trusted key has signed: %s, kept in %s. "+
 		"Look at who can reach the aggregator's port. If a device's frames were garbled on the way, there is a gap too.", report.Count(count, "message"), where)
 	return f
 }

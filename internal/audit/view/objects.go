@@ -55,13 +55,13 @@ func describeTampered(t judge.Tampered) Finding {
 	switch t.Part {
 	case judge.Manifest:
 		f.ID = report.ID(f.Kind, "manifest")
-		f.Message = fmt.Sprintf("%s is not a chunk as a distiller wrote it: %s. %s", t.Object, t.Cause, restoreAdvice)
+		f.Message = fmt.Sprintf("%s is not a chunk as an aggregator wrote it: %s. %s", t.Object, t.Cause, restoreAdvice)
 	case judge.Ending:
 		f.ID, f.concern = report.ID(f.Kind, "manifest"), anything.of(t.Sources...)
 		if len(t.Sources) == 1 {
 			f.Source = t.Sources[0]
 		}
-		f.Message = fmt.Sprintf("%s is not as its distiller wrote it: %s. It holds %s of %s, and those that verify still count. %s",
+		f.Message = fmt.Sprintf("%s is not as its aggregator wrote it: %s. It holds %s of %s, and those that verify still count. %s",
 			t.Object, t.Cause, report.Count(t.Records, "record"), report.Names("source", t.Sources), restoreAdvice)
 	case judge.Magic:
 		f.ID = report.ID(f.Kind, "magic")
@@ -86,7 +86,7 @@ func recordsPredicate(t judge.Tampered) string {
 	case t.SignedBy == "":
 		return fmt.Sprintf("fail their check (%s). %s", t.Cause, restoreAdvice)
 	}
-	return fmt.Sprintf("fail their check (%s), yet the distiller %q signed the chunk as it is. Treat that key and its host as compromised.", t.Cause, t.SignedBy)
+	return fmt.Sprintf("fail their check (%s), yet the aggregator %q signed the chunk as it is. Treat that key and its host as compromised.", t.Cause, t.SignedBy)
 }
 
 func placeID(kind report.Kind, p judge.Place) string {

@@ -95,14 +95,14 @@ func adviseOnGap(gap judge.Gap) string {
 	advice := "Look for a deleted chunk, an aggregator that is down or lost its spool, or a damaged outbox."
 	before, named := chunk.SlotOf(gap.Before.LastObject)
 	if named { // a device stays with one aggregator for as long as that answers
-		advice += fmt.Sprintf(" The epoch before came through the replica that logs chain=%s at its start.", before.Chain)
+		advice += fmt.Sprintf(" The epoch before came through the aggregator that logs chain=%s at its start.", before.Chain)
 	}
 	if gap.Namesake != "" {
 		advice = renamedAdvice(gap.Namesake, gap.Stream.Identity)
 	}
 	switch {
 	case gap.Settling > 0:
-		return fmt.Sprintf("Another replica may still hold them, so this is no finding for another %v.", gap.Settling.Round(time.Second))
+		return fmt.Sprintf("Another aggregator may still hold them, so this is no finding for another %v.", gap.Settling.Round(time.Second))
 	case gap.After.FollowsLoss():
 		return "The device's log says which file was gone when it started. Find out who deleted it."
 	case gap.NeedsState:

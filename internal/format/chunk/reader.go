@@ -124,7 +124,7 @@ func openAt(from io.ReaderAt, chunkSize, stored int64, magic []byte) (*Chunk, er
 		c.Damage = errors.New("its format version never existed")
 	}
 	if c.Signed = c.Distiller.Verify(signed(c.ID), signature); !c.Signed {
-		c.Damage = errors.New("the distiller's signature on its manifest is wrong")
+		c.Damage = errors.New("the aggregator's signature on its manifest is wrong")
 	}
 	return c, nil
 }

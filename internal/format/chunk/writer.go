@@ -68,14 +68,18 @@ func (w *Writer) Finish(m *Manifest, key *identity.Key) (core.Hash, error) {
 	if len(manifest) > MaxManifest {
 		return core.Hash{}, fmt.Errorf("a manifest of %d bytes is over the limit of %d", len(manifest), MaxManifest)
 	}
-	end, id := Seal(manifest, w.magic, key)
+	end, id, err := Seal(manifest, w.magic, key)
+	if err != nil {
+		return core.Hash{}, err
+	}
 	_, _ = w.out.Write(end)
 	return id, w.out.Flush()
 }
 
 // Seal appends the trailer to an encoded manifest, and returns the chunk's ID.
-func Seal(manifest, magic []byte, key *identity.Key) ([]byte, core.Hash) {
+func Seal(manifest, magic []byte, key *identity.Key) ([]byte, core.Hash, error) {
 	id := hashID(magic, key.Public.ID, manifest)
 	b := append(wire.U32(manifest, uint32(len(manifest))), key.Public.ID[:]...)
-	return append(append(b, key.Sign(signed(id))...), magic...), id
+	signature, err := key.Sign(signed(id))
+	return append(append(b, signature...), magic...), id, err
 }

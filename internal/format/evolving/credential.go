@@ -46,10 +46,11 @@ func readCredential(r *wire.Reader) (c Credential) {
 }
 
 // Issue answers a request.
-func Issue(issuer *identity.Key, r Request, now time.Time) Credential {
+func Issue(issuer *identity.Key, r Request, now time.Time) (Credential, error) {
 	c := Credential{Issuer: issuer.Public.ID, Date: now.UnixNano()}
-	copy(c.signature[:], issuer.Sign(c.message(r)))
-	return c
+	signature, err := issuer.Sign(c.message(r))
+	copy(c.signature[:], signature)
+	return c, err
 }
 
 func (r Request) String() string {

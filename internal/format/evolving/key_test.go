@@ -13,7 +13,7 @@ import (
 func enrolled(height uint8) *Key {
 	issuer, _ := identity.Generate(identity.Issuer, "fleet")
 	k := Generate("web", height)
-	k.Credential = Issue(issuer, k.Request, time.Now())
+	k.Credential, _ = Issue(issuer, k.Request, time.Now())
 	return k
 }
 

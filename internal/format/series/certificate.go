@@ -105,7 +105,11 @@ func (c *Certificate) Bytes() []byte {
 // Certify makes key the series that continues a stream from a position.
 func Certify(by *identity.Key, key *core.PrivateKey, stream StreamID, source string, after Position) (*Certificate, *core.Signer, error) {
 	c := &Certificate{Identity: by.Public.ID, Stream: stream, Source: source, After: after, Key: key.Public()}
-	c.signature = by.Sign(c.message())
+	signature, err := by.Sign(c.message())
+	if err != nil {
+		return nil, nil, err
+	}
+	c.signature = signature
 	signer, err := key.Signer(c.context())
 	return c, signer, err
 }

@@ -1,5 +1,5 @@
 // Package wire has what all of poslo's binary formats share: how they begin,
-// and how their fields are written. docs/formats.md describes each format.
+// and how their fields are written. docs/internals/formats.md describes each format.
 package wire
 
 import (

@@ -18,7 +18,7 @@ import (
 // Enrol gives a state folder a small evolving key.
 func Enrol(folder edge.Folder, source string, issuer *identity.Key) error {
 	_, err := folder.Enrol(source, 4, func(r evolving.Request) (evolving.Credential, error) {
-		return evolving.Issue(issuer, r, time.Unix(1, 0)), nil
+		return evolving.Issue(issuer, r, time.Unix(1, 0))
 	})
 	return err
 }
@@ -65,7 +65,7 @@ func WithIssuer(data []byte, issuer *identity.Key) []byte {
 	f, _ := frame.Parse(data) // a test's own frame
 	cert := f.Certificate
 	own := cert.Bytes()
-	cert.Evolving.Credential = evolving.Issue(issuer, evolving.Request{Key: cert.Identity, Source: cert.Source}, time.Unix(1, 0))
+	cert.Evolving.Credential, _ = evolving.Issue(issuer, evolving.Request{Key: cert.Identity, Source: cert.Source}, time.Unix(1, 0))
 	swapped := bytes.Replace(data[:len(data)-4], own, cert.Bytes(), 1)
 	return wire.U32(swapped, wire.Checksum(swapped))
 }
