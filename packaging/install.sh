@@ -17,7 +17,13 @@ root=${DESTDIR:-}$PREFIX
 
 # The examples and the unit are written for /usr.
 relocate() { sed -e "s|/usr/lib/poslo|$PREFIX/lib/poslo|g" -e "s|/usr/bin/poslo|$PREFIX/bin/poslo|g" "$1"; }
-relink() { case $1 in *.md) sed 's|](\.\./conf|](../../../poslo/conf|g' "$1" ;; *) cat "$1" ;; esac }
+# The source is not installed, so a link into it becomes plain text.
+relink() {
+	case $1 in
+	*.md) sed -E -e 's#\./conf([/)])#./../../poslo/conf\1#g' -e 's#\[([^]]*)\]\((\.\./)*(bench|core|gpu|helm|mcu|test)(/[^)]*)?\)#\1#g' "$1" ;;
+	*) cat "$1" ;;
+	esac
+}
 completion() { "${NATIVE:-$BIN/poslo}" completion "$1"; }
 
 # Each line of a list is: file PATH MODE COMMAND..., where the command prints the content.

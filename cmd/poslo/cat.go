@@ -23,8 +23,8 @@ func catCommand() *cobra.Command {
 		Long: `Print the records that verify and meet all filters. Several --source or --tag mean
 any of them. If the answer is damaged, has a hole in its middle, or is of several
 branches of a fork, it says so on standard error, and the exit code is 1. It judges
-as an audit with the same options does, but a missing start fails it only with
---retention or --policy.`,
+as an audit with the same options does, but if a stream's first records are missing,
+that fails it only with --retention or --policy.`,
 		Example: "  poslo cat --trust keys --archive archive --source 'web-*' --word alice --format text \\\n" +
 			"    --since 'last tuesday 10:00 Europe/Berlin' --until 11:00",
 		Args: cobra.NoArgs,

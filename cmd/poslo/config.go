@@ -13,6 +13,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/host/config"
 	"github.com/poslo-log/poslo/internal/host/option"
+	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
 var (
@@ -54,9 +55,10 @@ func configure(cmd *cobra.Command, path string, schema config.Schema) error {
 	if slices.Contains(readers, cmd.Name()) {
 		settings = append(settings, file.Shared...)
 	}
+	leftOut := ruledOut(cmd, settings, filepath.Dir(path))
 	for _, setting := range settings {
 		f := cmd.Flags().Lookup(setting.Key)
-		if f == nil || f.Changed || ruledOut(cmd, setting.Key) {
+		if f == nil || f.Changed || slices.Contains(leftOut, setting.Key) {
 			continue
 		}
 		if err := set(cmd, f, setting.Values, filepath.Dir(path)); err != nil {
@@ -66,9 +68,33 @@ func configure(cmd *cobra.Command, path string, schema config.Schema) error {
 	return nil
 }
 
-// ruledOut lets a config for the regular audit serve for a part of the archive too, which takes no roster.
-func ruledOut(cmd *cobra.Command, key string) bool {
-	return key == "roster" && slices.ContainsFunc([]string{"source", "since", "until"}, cmd.Flags().Changed)
+// ruledOut returns the keys that do not go with the command line's flags.
+func ruledOut(cmd *cobra.Command, settings []config.Setting, folder string) []string {
+	if !slices.Contains(readers, cmd.Name()) {
+		return nil
+	}
+	// A state that has seen another archive reports it as rolled back from then on.
+	memory := []string{"state", "new-only", "roster", "catalog"}
+	remembers := slices.ContainsFunc(settings, func(s config.Setting) bool {
+		return slices.Contains(memory, s.Key) && cmd.Flags().Lookup(s.Key) != nil
+	})
+	if remembers && readsAnotherArchive(cmd, settings, folder) {
+		log.Warn("--archive is not the config's, so its state, roster and catalog are left out")
+		return memory
+	}
+	if slices.ContainsFunc([]string{"source", "since", "until"}, cmd.Flags().Changed) {
+		return []string{"roster"} // which needs the whole archive
+	}
+	return nil
+}
+
+func readsAnotherArchive(cmd *cobra.Command, settings []config.Setting, folder string) bool {
+	at := slices.IndexFunc(settings, func(s config.Setting) bool { return s.Key == "archive" && len(s.Values) == 1 })
+	if at < 0 || !cmd.Flags().Changed("archive") {
+		return false
+	}
+	given, own := cmd.Flag("archive").Value.String(), inFolder(folder, settings[at].Values[0])
+	return !store.Inside(given, own) || !store.Inside(own, given)
 }
 
 func set(cmd *cobra.Command, f *pflag.Flag, values []string, folder string) error {

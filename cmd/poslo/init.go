@@ -21,7 +21,7 @@ func initCommand() *cobra.Command {
 		Long: `Write a folder for each machine, and DIR/poslo.yaml for --config. Print which files
 are secret, where each goes, and the commands that are left. Nothing is overwritten.
 
-Run it on the machine that is to audit. To add hosts later, run it again with the
+Run it on the machine that is to audit. To add devices later, run it again with the
 same DIR, and no flag but --for and --device.`,
 		Example: "  poslo init --for one-host site\n" +
 			"  poslo init --for hosts --aggregator logs.example.com --device web-1 --device web-2 --archive s3://logs/prod site",

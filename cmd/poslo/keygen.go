@@ -79,5 +79,8 @@ func newKey(sshPath string, role identity.Role, name string) (*identity.Key, err
 	if err := key.Name(role, name); err != nil {
 		return nil, &option.Error{Name: "name", Err: err}
 	}
+	if err := key.Ready(); err != nil {
+		log.Warn(err.Error())
+	}
 	return key, nil
 }

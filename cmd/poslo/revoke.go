@@ -50,7 +50,7 @@ without, the aggregators' do.`,
 	}
 	s.addArchive(cmd)
 	optional(cmd, &issuer, "issuer", "the `NAME` of the issuer whose key was stolen")
-	flag(cmd, &theft, "from", "", "the earliest `TIME` that the theft can have had (required)", func(text string) (time.Time, error) { return option.Time(text, time.Now()) })
+	flag(cmd, &theft, "from", "", "the earliest `TIME` at which the theft could have happened (required)", func(text string) (time.Time, error) { return option.Time(text, time.Now()) })
 	optional(cmd, &s.settings.Policy, "policy", policyUsage)
 	optional(cmd, &s.settings.Anchors, "anchors", anchorsUsage)
 	cobra.CheckErr(cmd.MarkFlagRequired("from"))

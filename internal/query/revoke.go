@@ -122,6 +122,8 @@ func (q *Query) RevokeSources(ctx context.Context, theft time.Time) (lines []ide
 		case k.latest < k.live:
 			q.Damage(fmt.Errorf("source %q had reached series %d, and yet its last chunk before that time ends with series %d. "+
 				"If its state folder was ever restored or copied, change series= to the lower number", k.source, k.live, k.latest))
+		case k.live == 0:
+			q.Damage(fmt.Errorf("source %q had no finished series in the archive by that time, so this line revokes all that its key has signed", k.source))
 		}
 		lines = append(lines, line)
 	}

@@ -122,7 +122,7 @@ func (p *plan) aggregator(f fleet, a address, ca *authority, keys keys, archive 
 	m := p.machine(f, "aggregator-"+strings.ReplaceAll(a.Host, ":", "-"))
 	m.public(m.here("tls.crt"), certificate.Certificate)
 	m.secret(m.here("tls.key"), certificate.Key)
-	m.archives(a, keys.aggregator, keys.trust(), archive, "*",
+	m.archives(a, keys.aggregator, keys.trust(), archive, set("match", "*"),
 		set("tls", "on"), set("tls.crt_file", m.there("tls.crt")), set("tls.key_file", m.there("tls.key")))
 	m.moves(a.Host, "poslo-aggregator.service")
 	return nil
@@ -173,8 +173,16 @@ func (p *plan) moreDevices(names []string) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrRefused, err)
 	}
-	p.roster = rosterOf(names)
-	p.goes(rosterFile, "has the new names too, so audits expect to hear from them within an hour")
+	roster, err := text.ReadFile(p.path(rosterFile))
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrRefused, err)
+	}
+	listed := map[string]bool{} // as when a device is enrolled again
+	for _, line := range text.Lines(roster) {
+		listed[strings.Trim(strings.Fields(line.Text)[0], `"`)] = true
+	}
+	p.roster = rosterOf(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return listed[name] }))
+	p.goes(rosterFile, "has these names too, so audits expect to hear from them within an hour")
 	return p.devices(f, names, issuer)
 }
 
@@ -187,7 +195,7 @@ func rosterOf(devices []string) (lines string) {
 
 // oneHost sends the frames over loopback to the same Fluent Bit.
 func (p *plan) oneHost(o Options) error {
-	const unit, prefix = "poslo.service", "archived."
+	const unit = "poslo.service"
 	f, devices, err := p.newFleet(o)
 	if err != nil {
 		return err
@@ -207,8 +215,8 @@ func (p *plan) oneHost(o Options) error {
 	if err := m.signs(devices[0], keys.issuer.Key); err != nil {
 		return err
 	}
-	m.archives(f.Aggregators[0], keys.aggregator, keys.trust(), archive, prefix+"*",
-		set("tag_prefix", prefix).because("So that what comes back is not signed again."))
+	m.archives(f.Aggregators[0], keys.aggregator, keys.trust(), archive, set("match_regex", "^(?!logs)"),
+		set("tag_prefix", "archived.").because("So that what comes back is not signed again."))
 	p.goes("host/", "stays here. Its Fluent Bit signs and archives")
 	p.step("Start it:", m.finish(unit))
 	return p.auditor(archive, o.Audits, devices)

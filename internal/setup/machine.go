@@ -76,7 +76,7 @@ func (m *machine) signs(source string, issuer *identity.Key, link ...setting) er
 }
 
 // archives makes it an aggregator, for the records whose tags fit match.
-func (m *machine) archives(at address, key signer, trust, archive, match string, link ...setting) {
+func (m *machine) archives(at address, key signer, trust, archive string, match setting, link ...setting) {
 	m.secret(m.here("aggregator.key"), key.file)
 	m.public(m.here(trustFile), trust)
 
@@ -91,7 +91,7 @@ func (m *machine) archives(at address, key signer, trust, archive, match string,
 	}, link...))
 	m.pipeline.filters = append(m.pipeline.filters, plugin{
 		set("name", "poslo_distill").because("This filter comes first."),
-		set("match", match),
+		match,
 		set("trust", m.there(trustFile)),
 		set("key_file", m.there("aggregator.key")),
 		set("state_dir", m.there("state/spool")),
@@ -100,7 +100,7 @@ func (m *machine) archives(at address, key signer, trust, archive, match string,
 	})
 	m.pipeline.outputs = append(m.pipeline.outputs, plugin{
 		set("name", "null").because("Put your own outputs in the place of this one. The archive does not depend on them."),
-		set("match", match),
+		match,
 	})
 }
 

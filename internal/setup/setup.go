@@ -51,13 +51,16 @@ func Write(o Options) (string, error) {
 		return "", fmt.Errorf("%w: %w", ErrRefused, err)
 	}
 	p := &plan{dir: filepath.ToSlash(dir)}
-	switch {
+	_, err = os.Stat(p.path(configFile))
+	switch exists := err == nil; {
+	case exists && o.addsDevices():
+		err = p.moreDevices(o.Devices)
+	case exists:
+		err = fmt.Errorf("%w: %s has a set-up, and nothing is overwritten. To add a device, give only --for hosts and --device", ErrRefused, o.Dir)
 	case o.For == Kubernetes:
 		err = p.kubernetes(o)
 	case o.For == OneHost:
 		err = p.oneHost(o)
-	case o.addsDevices():
-		err = p.moreDevices(o.Devices)
 	default:
 		err = p.hosts(o)
 	}
@@ -71,8 +74,7 @@ func Write(o Options) (string, error) {
 var ErrRefused = errors.New("nothing was written")
 
 func (o Options) addsDevices() bool {
-	_, err := os.Stat(filepath.Join(o.Dir, configFile))
-	return err == nil && len(o.Devices) > 0 && len(o.Aggregators) == 0 && o.Archive+o.Audits+o.Logs+o.At == ""
+	return o.For == Hosts && len(o.Devices) > 0 && len(o.Aggregators) == 0 && o.Archive+o.Audits+o.Logs+o.At == ""
 }
 
 func (o Options) check() error {

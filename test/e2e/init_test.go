@@ -32,6 +32,9 @@ func TestWhatInitWritesRunsInTheClassicSyntax(t *testing.T) {
 				out, err := exec.Command(s.Command, "audit", config).Output()
 				return err == nil && strings.Contains(string(out), "OK: 300 records")
 			})
+			if log := running[0].Log(); strings.Contains(log, "leaves some tags out") {
+				t.Errorf("the set-up warns of itself:\n%s", log)
+			}
 			wantSame(t, "lines", splitLines(s.poslo("", "cat", config, "--format", "raw")), lines)
 		})
 	}
