@@ -139,7 +139,7 @@ func TestInstallAndUninstall(t *testing.T) {
 		"share/poslo/conf/audit.env":                 "POSLO_ARCHIVE=",
 		"share/doc/poslo/docs/production.md":         "](../../../poslo/conf/alerts.yaml)",
 		"share/doc/poslo/docs/internals/formats.md":  "# Formats",
-		"share/man/man1/poslo-audit.1":               "--max-silence",
+		"share/man/man1/poslo-audit.1":               `\-\-max\-silence`,
 		"share/doc/poslo/docs/install.md":            "make install",
 	} {
 		data, err := os.ReadFile(filepath.Join(dest, prefix, name))

@@ -215,7 +215,7 @@ func (p *plan) oneHost(o Options) error {
 	if err := m.signs(devices[0], keys.issuer.Key); err != nil {
 		return err
 	}
-	m.archives(f.Aggregators[0], keys.aggregator, keys.trust(), archive, set("match_regex", "^(?!logs)"),
+	m.archives(f.Aggregators[0], keys.aggregator, keys.trust(), archive, set("match_regex", "^(?!logs).+"),
 		set("tag_prefix", "archived.").because("So that what comes back is not signed again."))
 	p.goes("host/", "stays here. Its Fluent Bit signs and archives")
 	p.step("Start it:", m.finish(unit))
