@@ -76,11 +76,13 @@ edge_packages = $$(CGO_ENABLED=1 $(GO) list -deps \
 # binfmt_misc set up for it. These are the tests that try.
 ARM_SKIP ?= ^TestLockAcrossProcesses$$
 
+ARM_PACKAGES ?= $(edge_packages)
+
 # With no PATH, the tests that need Fluent Bit skip themselves. With nocuda, the
 # test binaries are static.
 $(arm_archs:%=test-%): test-%: need-qemu-%
 	$(go_$*) CGO_ENABLED=0 $(GO) test -trimpath -tags nocuda -vet=off -short -count=1 -timeout 30m \
-		-exec "env PATH= FLUENT_BIT= $$(command -v $(QEMU_$*))" -skip '$(ARM_SKIP)' $(edge_packages)
+		-exec "env PATH= FLUENT_BIT= $$(command -v $(QEMU_$*))" -skip '$(ARM_SKIP)' $(ARM_PACKAGES)
 
 test-arm: $(arm_archs:%=need-cc-%) $(arm_archs:%=need-qemu-%) $(arm_archs:%=test-%) $(BIN)/poslo $(arm_archs:%=linux-%)
 	POSLO_BIN='$(abspath $(BIN))' $(foreach a,$(arm_archs),CC_$a='$(CC_$a)' QEMU_$a='$(QEMU_$a)') \
