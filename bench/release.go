@@ -83,15 +83,15 @@ func (b *bench) againstRelease(ctx context.Context) ([]page.Table, error) {
 }
 
 func (b *bench) runContests(ctx context.Context, contests []*contest) (page.Table, error) {
-	var trials, floors []*trial
+	var trials []*trial
 	for _, c := range contests {
-		trials, floors = append(trials, &c.own.trial), append(floors, c.floor)
+		trials = append(trials, &c.own.trial, c.floor)
 		c.released.best = math.NaN()
 		if b.released != "" && !slices.Contains(trials, &c.released.trial) {
 			trials = append(trials, &c.released.trial)
 		}
 	}
-	if err := errors.Join(race(ctx, 6, unlimited, trials...), race(ctx, 2, unlimited, floors...)); err != nil {
+	if err := race(ctx, 5, unlimited, trials...); err != nil {
 		return nil, err
 	}
 	table := page.Table{{"First audit", "MB read", "Wall, ms", "The release, ms", "The floor, ms", "Peak, MiB"}}

@@ -3,6 +3,7 @@ package browser
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
 	"fmt"
 	"os"
 	"os/exec"
@@ -115,11 +116,10 @@ func TestTheEmptyPageTakesAnyProof(t *testing.T) {
 	for version, records := range map[string]int{"v1": 4, "v2": 1} {
 		released, err := os.ReadFile("../formats/testdata/" + version + "/world.proof")
 		r.Must(err)
-		list := strings.ReplaceAll(fmt.Sprint(released), " ", ",")
 		b.text(fmt.Sprintf(`(dataTransfer => {
-			dataTransfer.items.add(new File([new Uint8Array(%s)], %q));
+			dataTransfer.items.add(new File([Uint8Array.from(atob(%q), c => c.charCodeAt(0))], %q));
 			document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-		})(new DataTransfer())`, list, version+".proof"))
+		})(new DataTransfer())`, base64.StdEncoding.EncodeToString(released), version+".proof"))
 		b.expect("unvouched", records, version+".proof")
 	}
 }
