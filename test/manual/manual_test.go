@@ -26,13 +26,14 @@ type page struct {
 const (
 	inCheckout = `cd "$CHECKOUT"`
 	withLogs   = `. "$STAND_INS/site"`
+	onMachine  = `. "$STAND_INS/machine"`
 )
 
 var pages = map[string]page{
 	"README.md":           {inCheckout, nil, []string{"the changed byte and the lost end were found", "OK: 1 record"}},
 	"install.md":          {inCheckout, nil, []string{"poslo "}},
 	"microcontrollers.md": {inCheckout, []string{"avr-gcc"}, []string{"OK: 512 records"}},
-	"setup.md":            {"", []string{"fluent-bit"}, []string{"OK: 3 records", "OK: 3 records", "device-web-2/", "backup done"}},
+	"setup.md":            {onMachine, []string{"fluent-bit"}, []string{"OK: 3 records", "OK: 3 records", "device-web-2/", "backup done"}},
 	"auditing.md":         {withLogs, nil, []string{"OK: 2 records", "alice", "Accepted password", "OK: "}},
 	"keys.md":             {withLogs, []string{"ssh-agent"}, []string{`enrolled as "db-1"`, `enrolled as "web-2"`}},
 	"witnesses.md":        {withLogs, []string{"ssh-agent"}, []string{"OK: 1 chunk added", "OK: 2 records"}},
