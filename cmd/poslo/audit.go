@@ -76,7 +76,7 @@ checks, and are little faster:
 	return cmd
 }
 
-// verdictFlags are those that cat and prove share with an audit.
+// verdictFlags are those that sources, cat and prove share with an audit.
 func verdictFlags(cmd *cobra.Command, s *audit.Settings) {
 	flag(cmd, &s.Retention, "retention", "", "chunks older than this `TIME` may have been deleted", option.Positive(option.Duration))
 	repeatable(cmd, &s.Accept, "accept", "a `FILE` of findings that no longer fail the command: an id and a reason on each line")

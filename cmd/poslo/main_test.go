@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,6 +34,7 @@ func params(dir string, env []string) testscript.Params {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "setup": makeKeys, "lines": writeLines, "bytes": writeBytes, "flip": flip, "glob": glob, "join": join, "replace": replace,
+			"accept": accept,
 		},
 	}
 }
@@ -107,4 +109,10 @@ func join(ts *testscript.TestScript, _ bool, args []string) {
 // replace FILE OLD NEW changes the first such bytes.
 func replace(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(strings.Replace(ts.ReadFile(args[0]), args[1], args[2], 1)), 0o600))
+}
+
+// accept REPORT FILE writes an accept file for a report's first finding.
+func accept(ts *testscript.TestScript, _ bool, args []string) {
+	id := regexp.MustCompile(`\b[0-9a-f]{24}:`).FindString(ts.ReadFile(args[0]))
+	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(strings.TrimSuffix(id, ":")+" known\n"), 0o600))
 }

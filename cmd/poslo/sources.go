@@ -49,6 +49,7 @@ contents: only an audit verifies them.`,
 		}),
 	}
 	s.addArchive(cmd)
+	verdictFlags(cmd, &s.settings)
 	optional(cmd, &s.settings.Catalog, "catalog", catalogUsage)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON list")
 	return cmd

@@ -56,7 +56,7 @@ func Write(o Options) (string, error) {
 	case exists && o.addsDevices():
 		err = p.moreDevices(o.Devices)
 	case exists:
-		err = fmt.Errorf("%w: %s has a set-up, and nothing is overwritten. To add a device, give only --for hosts and --device", ErrRefused, o.Dir)
+		err = fmt.Errorf("%w: %s has a set-up, and nothing is overwritten. To add a device to one for hosts, give only --for hosts and --device", ErrRefused, o.Dir)
 	case o.For == Kubernetes:
 		err = p.kubernetes(o)
 	case o.For == OneHost:
