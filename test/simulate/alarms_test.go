@@ -55,6 +55,14 @@ func (w *world) lacks(f report.Finding, there map[*epoch]bool, fits func(*epoch)
 	})
 }
 
+// lacksLostOutbox reports whether a gap has the epochs that a signer has left out after such a loss.
+func (w *world) lacksLostOutbox(f report.Finding) bool {
+	return f.Kind == report.Gap && w.anyEpoch(f.Stream, func(e *epoch) bool {
+		followsLoss := e.parent != nil && e.number-e.parent.number > lossStep/2
+		return followsLoss && (f.Epochs == nil || f.Epochs.First <= e.number && e.number <= f.Epochs.Last+1)
+	})
+}
+
 // endsInFuture reports whether a silence is of an epoch that was signed that long ago, and whose chunk claims a time to come.
 func (w *world) endsInFuture(f report.Finding) bool {
 	return slices.ContainsFunc(w.objects, func(o *object) bool {
@@ -73,9 +81,11 @@ func (w *world) precedesDamage(e *epoch) bool {
 	return w.old(e.at) && w.anyEpoch(e.stream, func(next *epoch) bool { return next.parent == e && w.isInDamage(next) })
 }
 
-// looksNew reports whether a chunk was put back whose chain no audit with a state had seen that far.
-func (w *world) looksNew(o *object) bool {
-	return o.putBack && o.pastChainsEnd && w.memory != stateless
+// hasLateFrame reports whether the key of a finding has signed an epoch that came after its retirement, and for which nothing vouches.
+func (w *world) hasLateFrame(f report.Finding, there map[*epoch]bool) bool {
+	return slices.ContainsFunc(w.epochs, func(e *epoch) bool {
+		return there[e] && e.key.Public.ID.String() == f.Key && w.cameAfterRetirement(e) && !w.isVouchedFor(e, there)
+	})
 }
 
 func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch]bool) bool {
@@ -89,7 +99,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
-	hasGap := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
+	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
 	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool {
 		return gap.Stream == f.Stream && strings.Contains(gap.Message, "then lost")
 	})
@@ -98,7 +108,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case isLoss && timeAhead.holds(ahead):
 	case f.Kind == report.Silent && timeAhead.holds(w.silence && w.endsInFuture(f)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
-	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), w.looksNew)):
+	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.looksNew })):
 	case isLoss && clocklessBeforeWatch.holds(clockless):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
@@ -107,10 +117,10 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
 	case guessedBranch.holds(w.forks > 0 && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
-	case guessedBranch.holds(w.forks > 0 && f.Kind == report.Gap && strings.Contains(f.Message, "then lost")):
+	case guessedBranch.holds(w.forks > 0 && w.lacksLostOutbox(f)):
 	case guessedBranch.holds(w.forks > 0 && hasLostOutbox && w.lacks(f, there, w.holds)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
-	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late }))):
+	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
 	default:
 		return false
 	}

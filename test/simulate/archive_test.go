@@ -61,15 +61,17 @@ func (w *world) putBack(a, b int) {
 	}
 	stored := []time.Time{w.now, o.stored}[b%2]
 	at := slices.IndexFunc(w.objects, func(other *object) bool { return other.name == o.name })
-	switch {
-	case at < 0:
-		slot := entryOf(o.content).Slot
-		w.put(&object{content: o.content, name: o.name, stored: stored, putBack: true, pastChainsEnd: slot.Number >= w.reached[slot.Chain]})
-	case w.objects[at].original == o.content:
-		w.overwrite(w.objects[at], o.content)
-		w.objects[at].stored = stored
-	default:
+	if at >= 0 && w.objects[at].original != o.content {
 		return
+	}
+	slot := entryOf(o.content).Slot
+	unseen := w.memory != stateless && slot.Number >= w.reached[slot.Chain] || w.policy && o.loggedAt == 0
+	back := object{content: o.content, name: o.name, stored: stored, putBack: true, looksNew: unseen}
+	if at < 0 {
+		w.put(&back)
+	} else {
+		w.overwrite(w.objects[at], o.content)
+		*w.objects[at] = back
 	}
 	// It may be a second version of what was signed again, or lie within a loss that was accepted.
 	w.restored, w.tainted = true, w.everTainted

@@ -126,11 +126,16 @@ func (w *world) cameUnwatched(e *epoch) bool {
 	})
 }
 
+// isAbout minds that a key has one finding, which names no stream if it has several.
+func isAbout(x report.Excuse, stream string) bool {
+	return x.Stream == stream || x.Kind == report.UntrustedKey && x.Stream == ""
+}
+
 func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	robbed := w.stolen[e.stream] != nil
 	reasons := map[report.Reason]bool{}
 	for _, x := range r.Excused {
-		if x.Stream != e.stream {
+		if !isAbout(x, e.stream) {
 			continue
 		}
 		open := x.Epochs == nil
@@ -150,7 +155,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 		fail(e.String() + " is missing, and the report does not say so")
 	case (reasons[report.Retention] || reasons[report.Accepted]) && w.old(e.at):
 	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
-	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextCameLately(e)):
+	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextLooksNew(e)):
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
@@ -181,11 +186,12 @@ func (w *world) firstSignAfter(e *epoch) time.Time {
 	return oldest
 }
 
-// nextCameLately reports whether the hole with an epoch ends at one that was first archived within the settling time.
-func (w *world) nextCameLately(e *epoch) bool {
+// nextLooksNew reports whether the hole with an epoch ends at one that was first archived within the settling time, or may seem so.
+func (w *world) nextLooksNew(e *epoch) bool {
 	there := w.present()
 	return w.anyEpoch(e.stream, func(next *epoch) bool {
-		return there[next] && next.follows(e) && !there[next.parent] && w.now.Sub(next.archived) <= settle
+		endsHole := there[next] && next.follows(e) && !there[next.parent]
+		return endsHole && (w.now.Sub(next.archived) <= settle || signedAgainAsNew.holds(w.mayPassForLate(e, next)))
 	})
 }
 
@@ -210,6 +216,20 @@ func (w *world) noForkMissed(r *report.Report, there map[*epoch]bool) {
 func (w *world) cameAfterRetirement(e *epoch) bool {
 	retired := e.key.Public.Retired
 	return !e.enrolled && !retired.IsZero() && (!w.claimsBefore(e, retired) || w.policy && (w.lied || w.restored || w.logHarmed))
+}
+
+// isVouchedFor reports whether the epochs that follow a retired key's show that it is older than the retirement.
+func (w *world) isVouchedFor(e *epoch, there map[*epoch]bool) bool {
+	retired := e.key.Public.Retired
+	return w.anyEpoch(e.stream, func(next *epoch) bool {
+		switch {
+		case next.parent != e || !there[next]:
+			return false
+		case w.cameAfterRetirement(next):
+			return w.isVouchedFor(next, there)
+		}
+		return w.claimsBefore(next, retired) || next.clock.Year() >= 2020 && next.clock.Before(retired)
+	})
 }
 
 // isLast reports whether nothing after an epoch is in the archive.

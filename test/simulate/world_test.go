@@ -98,8 +98,8 @@ type object struct {
 	stored  time.Time
 	expired bool // the lifecycle rule has removed it
 	putBack bool
-	// pastChainsEnd is set if no audit with a state had seen its chain that far when it was put back.
-	pastChainsEnd bool
+	// looksNew is set if it was put back before the state had seen its chain that far, or before the witnesses had seen it.
+	looksNew bool
 }
 
 // created is from when the lifecycle rule counts.

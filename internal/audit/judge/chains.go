@@ -186,9 +186,13 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 		out.excuse(ByDistiller, hole)
 	}
 	for _, hole := range missing {
+		if hole.End <= firstKept {
+			out.excuse(ByAudits, hole)
+			continue
+		}
 		hole.Whole = facts.Range{First: hole.First, End: hole.End}
 		// The retention may have taken the start of a hole. Only the state knows how much of it.
-		startIsKnown := hole.First < firstKept && firstKept < hole.End
+		startIsKnown := hole.First < firstKept
 		if startIsKnown {
 			hole.First = firstKept
 		}
@@ -206,12 +210,12 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 		}
 	}
 	judgeEnd(c, lost, clock, out)
-	judgeLinks(c.slots(), out)
+	judgeLinks(c.slots(), clock, out)
 }
 
 // judgeLinks reports numbers with two chunks, where that begins, and chunks that do not
 // follow the one before them.
-func judgeLinks(slots [][]*Object, out *Findings) {
+func judgeLinks(slots [][]*Object, clock date.Clock, out *Findings) {
 	for i, here := range slots {
 		var before []*Object
 		if i > 0 && slots[i-1][0].Place.Number+1 == here[0].Place.Number {
@@ -222,7 +226,7 @@ func judgeLinks(slots [][]*Object, out *Findings) {
 		}
 		for _, o := range here {
 			if before != nil && !slices.ContainsFunc(before, o.follows) {
-				out.report(BrokenLink{o, before})
+				out.report(BrokenLink{Chunk: o, Before: before, MayHaveExpired: clock.Expired(o.Place.PreviousClosed)})
 			}
 		}
 	}

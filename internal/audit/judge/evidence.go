@@ -22,8 +22,10 @@ type inventory struct {
 	present map[string]*Object
 	chunks  map[facts.Hash]*Object
 	absent  map[string]SeenChunk
-	elided  Elisions
-	unread  unread
+	// lost names those of the absent ones that are gone before their time.
+	lost   map[string]bool
+	elided Elisions
+	unread unread
 	// vanished is the time from which the retention ran for the youngest chunk that is gone.
 	// It is date.Never if none is, or if no audit had verified one of them.
 	vanished int64
@@ -33,7 +35,8 @@ func newInventory(c Case) *inventory {
 	objects, memory := c.Survey.Objects, c.Memory
 	inv := &inventory{
 		memory: memory, present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
-		absent: map[string]SeenChunk{}, elided: c.Elisions, unread: unreadOf(c.Unread, objects), vanished: memory.Forgotten,
+		absent: map[string]SeenChunk{}, lost: map[string]bool{},
+		elided: c.Elisions, unread: unreadOf(c.Unread, objects), vanished: memory.Forgotten,
 	}
 	for i := range objects {
 		o := &objects[i]
@@ -45,6 +48,9 @@ func newInventory(c Case) *inventory {
 	for id, seen := range memory.Chunks {
 		if inv.chunks[id] != nil {
 			continue
+		}
+		if !c.Rules.Expired(seen.Retained) {
+			inv.lost[seen.Object] = true
 		}
 		if !seen.Verified {
 			seen.Retained = date.Never
@@ -88,7 +94,7 @@ func (inv *inventory) retained(t Tip) int64 {
 	case known:
 		return chunk.Retained
 	case inv.present[t.Object] == nil:
-		return cmp.Or(inv.memory.Forgotten, date.Never)
+		return inv.vanished
 	}
 	return date.Never
 }
@@ -132,8 +138,10 @@ func (e evidence) recall(h Hole) PastHole {
 		if putBack && start.Epochs < was.Epochs { // it has split that hole
 			past.Signed = min(past.Signed, was.Signed)
 		}
-		// A hole does not become young by growing.
-		if !h.Unsure && h.Before.End < was.Epochs && was.Epochs < start.Epochs {
+		// A hole does not become young by growing, or by shrinking.
+		hasGrown := h.Before.End < was.Epochs && was.Epochs < start.Epochs && !e.tree.hasSpanAfter(was.Node)
+		hasShrunk := start.Epochs < was.Epochs && e.tree.clash == nil
+		if !h.Unsure && (hasGrown || hasShrunk) {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}
 	}

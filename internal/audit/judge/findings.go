@@ -118,7 +118,8 @@ type Gap struct {
 	OtherSeries []uint64
 	// FormerStarts are the epochs at which it may have begun, before its start expired.
 	FormerStarts []uint64
-	LostAfter    []facts.Hash // as in a PastHole
+	// EarlierStarts are those with which audits have reported it, unless a loss has moved it since.
+	EarlierStarts []Start
 	// Settling is how much longer it is pending.
 	Settling time.Duration
 	// Namesake is another name under which the same state folder signed.
@@ -199,6 +200,8 @@ type ChainFork struct{ Chunks []*Object }
 type BrokenLink struct {
 	Chunk  *Object
 	Before []*Object
+	// MayHaveExpired is set if the one that it names is older than the retention.
+	MayHaveExpired bool
 }
 
 // LostChunks is chunks of one chain that an audit saw, or the witnessed log has, and that are gone.

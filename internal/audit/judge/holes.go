@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
-	"github.com/poslo-log/poslo/internal/audit/facts"
 )
 
 // expiredEndLife is how long the end of a branch is remembered after it has expired, in
@@ -15,9 +14,7 @@ const expiredEndLife = 365 * 24 * time.Hour
 // goneTips returns the remembered tips that a stream no longer has.
 func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (gone []Tip) {
 	for _, t := range earlier.Tips {
-		// Another branch may have an epoch of its number.
-		isCutShort := inv.present[t.Object] == nil && s.endsSeriesBefore(t.Series, t.Epochs)
-		if s.Holds(t.Epochs-1) && !isCutShort {
+		if s.hasTip(t, inv) {
 			continue
 		}
 		if t.Gone == 0 {
@@ -29,13 +26,14 @@ func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (
 	return gone
 }
 
-// endsSeriesBefore reports whether spans end in a series, and all of them before so many epochs.
-func (s *Stream) endsSeriesBefore(series facts.Hash, epochs uint64) bool {
-	ends := slices.ContainsFunc(s.Spans, func(span Span) bool { return span.LastSeries == series })
-	reaches := slices.ContainsFunc(s.Spans, func(span Span) bool {
-		return (span.LastSeries == series || span.Series == series) && span.End >= epochs
-	})
-	return ends && !reaches
+// hasTip goes by the epoch's number while its chunk is there. After that it takes a copy, as
+// another branch may have an epoch of that number.
+func (s *Stream) hasTip(t Tip, inv *inventory) bool {
+	_, chunkIsGone := inv.absent[t.Object]
+	if chunkIsGone || t.Gone != 0 && inv.present[t.Object] == nil {
+		return slices.ContainsFunc(s.Spans, func(span Span) bool { return span.holdsIn(t.Series, t.Epochs-1) })
+	}
+	return s.Holds(t.Epochs - 1)
 }
 
 // span returns one of no epoch, which stands where the tip was.
@@ -73,31 +71,24 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 	var undatedAfter []Node
 	for _, h := range e.tree.holes {
 		by, expired := ByAudits, true
+		var past PastHole
 		if !h.After.IsExpiredEnd() {
-			past := e.recall(h)
-			past.LostAfter = lostAfter(h, past, e.tree)
-			template.LostAfter = past.LostAfter
-			judged.past = append(judged.past, past)
+			past = e.recall(h)
 			by, expired = e.expiry(h, past)
-			template.Settling = e.settling(h, past)
+		}
+		if expired {
+			out.excuse(by, newGap(template, h, e))
+			judged.someExcused = true
+		} else {
+			past.Starts = reportHole(template, h, past, e, out)
+		}
+		if !h.After.IsExpiredEnd() {
+			judged.past = append(judged.past, past)
 		}
 		if expired && by == ByAudits {
 			judged.datedAfter.add(h.Before.end())
 		} else {
 			undatedAfter = append(undatedAfter, h.Before.end())
-		}
-		if expired {
-			out.excuse(by, newGap(template, h, e))
-			judged.someExcused = true
-			continue
-		}
-		for _, part := range unclaimed(h, e.tree) {
-			gap := newGap(template, part, e)
-			if gap.Settling > 0 {
-				out.Pending = append(out.Pending, gap)
-			} else {
-				out.report(gap)
-			}
 		}
 	}
 	for _, n := range undatedAfter {
@@ -106,18 +97,31 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 	return judged
 }
 
-// maxLostAfter bounds PastHole.LostAfter. The newest takes the last place.
-const maxLostAfter = 8
-
-// lostAfter adds the link that a lost outbox now follows to those of earlier audits.
-func lostAfter(h Hole, past PastHole, t *tree) []facts.Hash {
-	links := past.LostAfter
-	for _, part := range unclaimed(h, t) {
-		if part.After.FollowsLoss() && part.Before.End > 0 && !slices.Contains(links, part.Before.Last) {
-			links = append(slices.Clone(links[:min(len(links), maxLostAfter-1)]), part.Before.Last)
+// reportHole returns the starts that the hole has had, with this audit's.
+func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) []Start {
+	starts := past.Starts
+	template.Settling = e.settling(h, past)
+	for _, part := range unclaimed(h, e.tree) {
+		gap := newGap(template, part, e)
+		if part.After.start() == h.After.start() {
+			gap.EarlierStarts = slices.DeleteFunc(slices.Clone(past.Starts), func(s Start) bool { return e.inventory.lost[s.Object] })
+			starts = withStart(starts, part.Start())
+		}
+		if gap.Settling > 0 {
+			out.Pending = append(out.Pending, gap)
+		} else {
+			out.report(gap)
 		}
 	}
-	return links
+	return starts
+}
+
+// maxStarts bounds PastHole.Starts. The newest takes the last place.
+const maxStarts = 8
+
+func withStart(starts []Start, s Start) []Start {
+	others := slices.DeleteFunc(slices.Clone(starts), func(other Start) bool { return other.Node == s.Node })
+	return append(others[:min(len(others), maxStarts-1)], s)
 }
 
 func newGap(gap Gap, h Hole, e evidence) Gap {

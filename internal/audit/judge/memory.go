@@ -126,9 +126,8 @@ type PastHole struct {
 	WasArchived bool `json:"possible"`
 	// Noticed is when an audit first found the hole.
 	Noticed int64 `json:"noticed"`
-	// LostAfter has the links that a lost outbox was seen to follow. If those epochs go before
-	// their time, that is a finding of its own.
-	LostAfter []facts.Hash `json:"lost_after,omitempty"`
+	// Starts are those with which it was a finding.
+	Starts []Start `json:"starts,omitempty"`
 }
 
 // Credentials returns those that have named a stream, and still count.

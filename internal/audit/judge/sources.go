@@ -31,7 +31,9 @@ type signer struct {
 }
 
 func (s signer) last() Span {
-	return slices.MaxFunc(s.ends, func(a, b Span) int { return cmp.Or(cmp.Compare(a.Heard, b.Heard), cmp.Compare(a.To, b.To)) })
+	return slices.MaxFunc(s.ends, func(a, b Span) int {
+		return cmp.Or(cmp.Compare(a.Heard, b.Heard), cmp.Compare(a.To, b.To), a.end().compare(b.end()))
+	})
 }
 
 func heardLast(signers []signer) signer {
@@ -53,13 +55,13 @@ func signersBySource(streams []JudgedStream) map[string][]signer {
 			if !known {
 				s = signer{name: stream.Name, first: span, since: span.Since}
 			}
-			if span.First == s.first.First && span.Opened < s.first.Opened { // a copy that came earlier
+			if span.First == s.first.First && byOpening(span, s.first) < 0 { // a copy or a branch that came earlier
 				s.first = span
 			}
 			s.since = min(s.since, span.Since)
 			signers[span.Source] = s
 			was := furthest[span.Source]
-			if cmp.Or(cmp.Compare(span.End, was.End), cmp.Compare(was.Heard, span.Heard)) > 0 {
+			if cmp.Or(cmp.Compare(span.End, was.End), cmp.Compare(was.Heard, span.Heard), span.end().compare(was.end())) > 0 {
 				furthest[span.Source] = span
 			}
 		}

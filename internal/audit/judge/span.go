@@ -13,6 +13,10 @@ type Node struct {
 	Link   facts.Hash `json:"link"`
 }
 
+func (n Node) compare(other Node) int {
+	return cmp.Or(cmp.Compare(n.Epochs, other.Epochs), slices.Compare(n.Link[:], other.Link[:]))
+}
+
 // Count is records that this reading verified, and how many of them were asked for.
 type Count struct{ Verified, Asked uint64 }
 
@@ -31,6 +35,8 @@ type Span struct {
 	// those series began:
 	Parent, Series, LastSeries facts.Hash
 	ParentFirst                uint64
+	// SeriesEnd is where its own epochs of the series of First end.
+	SeriesEnd uint64
 
 	// What the device signed:
 	Before, Records    uint64 // log records in the epochs before First, and in these
@@ -63,6 +69,11 @@ func (s Span) total() uint64 { return s.Before + s.Records }
 
 func (s Span) meets(first, end uint64) bool { return s.First < end && first < s.End }
 
+// holdsIn reports whether an epoch is in the span's first series or its last, and that is the given one.
+func (s Span) holdsIn(series facts.Hash, epoch uint64) bool {
+	return s.meets(epoch, epoch+1) && (s.LastSeries == series || s.Series == series && epoch < s.SeriesEnd)
+}
+
 func (s Span) beginsSeries() bool { return s.Series != s.Parent }
 
 // FollowsLoss reports whether the signer says that it lost what came before.
@@ -87,6 +98,9 @@ func (s Span) precedes(next Span) bool {
 }
 
 func (s Span) then(next Span) Span {
+	if next.Series == s.Series {
+		s.SeriesEnd = next.SeriesEnd
+	}
 	s.End, s.Last, s.LastSeries = next.End, next.Last, next.LastSeries
 	s.Records += next.Records
 	s.To, s.Closing = next.To, next.Closing
@@ -104,6 +118,16 @@ func byEpochs(a, b Span) int {
 		return cmp.Or(cmp.Compare(a.First, b.First), cmp.Compare(a.End, b.End))
 	}
 	return cmp.Or(slices.Compare(a.Last[:], b.Last[:]), cmp.Compare(a.FirstObject, b.FirstObject))
+}
+
+// byOpening looks at first epochs alone, as what is joined to them can turn on the order of reading.
+func byOpening(a, b Span) int {
+	return cmp.Or(cmp.Compare(a.Opened, b.Opened), cmp.Compare(a.Number, b.Number), cmp.Compare(a.From, b.From), cmp.Compare(a.FirstObject, b.FirstObject))
+}
+
+// byHearing is the same for last epochs.
+func byHearing(a, b Span) int {
+	return cmp.Or(cmp.Compare(a.Heard, b.Heard), cmp.Compare(a.LastObject, b.LastObject))
 }
 
 // join adds a span to sorted ones, and merges it with those that it continues.
@@ -153,7 +177,7 @@ type Piece struct {
 func newSpan(run *facts.Run, u *facts.Umbrella, object string, arrived int64) Span {
 	s := Span{
 		Source: run.Source, First: u.First, End: u.End, Enter: u.Enter, Last: u.Last,
-		Parent: run.KeyID, Series: run.KeyID, LastSeries: run.KeyID, ParentFirst: run.After.Epochs,
+		Parent: run.KeyID, Series: run.KeyID, LastSeries: run.KeyID, ParentFirst: run.After.Epochs, SeriesEnd: u.End,
 		Before: u.Before, Records: u.Records, Previous: u.Previous, From: u.From, To: u.To, Closing: u.Closing,
 		Since: arrived, Opened: arrived, Heard: arrived, FirstObject: object, LastObject: object,
 	}

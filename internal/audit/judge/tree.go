@@ -34,6 +34,22 @@ type Hole struct {
 // AtStart reports whether nothing of the stream is there before the hole.
 func (h Hole) AtStart() bool { return h.Before.End == 0 && !h.Unsure }
 
+// Start is where a hole is taken to begin. That moves as epochs expire, and as branches grow.
+type Start struct {
+	Node
+	Unsure bool `json:"unsure,omitempty"`
+	// Object has the epoch before, if there is one.
+	Object string `json:"object,omitempty"`
+}
+
+// Start returns the hole's.
+func (h Hole) Start() Start {
+	if h.Unsure {
+		return Start{Node: Node{Epochs: h.After.First - 1}, Unsure: true}
+	}
+	return Start{Node: h.Before.end(), Object: h.Before.LastObject}
+}
+
 // Records returns how many log records are known to be missing.
 func (h Hole) Records() uint64 {
 	if h.Unsure {
@@ -81,17 +97,14 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 			t.leaves = append(t.leaves, span)
 		}
 	}
-	t.leaves = earliestCopies(t.leaves, Span.end, func(s Span) int64 { return s.Heard })
-	t.findHoles(earliestCopies(roots, Span.start, func(s Span) int64 { return s.Opened }))
+	t.leaves = earliestCopies(t.leaves, Span.end, byHearing)
+	t.findHoles(earliestCopies(roots, Span.start, byOpening))
 	return t
 }
 
 // earliestCopies keeps of the spans with one node the one that was archived first.
-func earliestCopies(spans []Span, node func(Span) Node, archived func(Span) int64) []Span {
-	slices.SortStableFunc(spans, func(a, b Span) int {
-		x, y := node(a), node(b)
-		return cmp.Or(cmp.Compare(x.Epochs, y.Epochs), slices.Compare(x.Link[:], y.Link[:]), cmp.Compare(archived(a), archived(b)), cmp.Compare(a.Number, b.Number))
-	})
+func earliestCopies(spans []Span, node func(Span) Node, byArrival func(a, b Span) int) []Span {
+	slices.SortStableFunc(spans, func(a, b Span) int { return cmp.Or(node(a).compare(node(b)), byArrival(a, b)) })
 	return slices.CompactFunc(spans, func(a, b Span) bool { return node(a) == node(b) })
 }
 
@@ -131,6 +144,10 @@ func (t *tree) sortOutRetired(vouched nodeSet) {
 	}
 	slices.SortFunc(t.counted, byEpochs)
 	slices.SortFunc(t.refused, byEpochs)
+}
+
+func (t *tree) hasSpanAfter(n Node) bool {
+	return slices.ContainsFunc(t.Spans, func(s Span) bool { return s.start() == n })
 }
 
 // refuses reports whether a span is of a retired key, and does not count.

@@ -15,7 +15,7 @@ type acceptance struct {
 	unacceptable bool
 	// aliases are other ids of the very same damage.
 	aliases []string
-	// loose are ids that later damage can have too. Once one is pinned, it accepts only by exactID.
+	// loose are ids that later damage can have too. Once one is pinned to an exactID, it accepts only what has that alias.
 	// If they are outdated, no audit gives them out any more.
 	loose    []string
 	exactID  string
@@ -38,7 +38,8 @@ func (a Acceptances) reasonFor(f Finding) (reason, looseID string) {
 	}
 	for _, id := range f.loose {
 		pins, pinned := a.Pins[id]
-		if a.Accept[id] != "" && (!pinned || slices.Contains(pins, f.exactID)) {
+		isPinnedToIt := slices.ContainsFunc(pins, func(exact string) bool { return slices.Contains(f.aliases, exact) })
+		if a.Accept[id] != "" && (!pinned || isPinnedToIt) {
 			return a.Accept[id], id
 		}
 	}

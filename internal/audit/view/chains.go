@@ -66,6 +66,11 @@ func describeBrokenLink(link judge.BrokenLink) Finding {
 	o, other := link.Chunk, link.Before[0]
 	f := Finding{concern: anything}
 	f.ID = report.ID(report.Tampered, o.Distiller, o.Place.Chain, o.Place.Previous.String(), fmt.Sprint(o.Place.PreviousClosed, sortedIDs(link.Before)))
+	if link.MayHaveExpired { // until then the two were a fork
+		rivals := append(sortedIDs(link.Before), o.Place.Previous.String())
+		slices.Sort(rivals)
+		f.aliases = []string{report.ID(report.Fork, rivals...)}
+	}
 	f.Kind, f.Object, f.Extent = report.Tampered, other.Name, period(other.Place.PreviousClosed, other.Place.Closed)
 	f.Message = fmt.Sprintf("%s is not the chunk that %s names as the one before it, so one of them was replaced and signed again. "+
 		"Treat the key of the aggregator %q and its host as compromised.", other.Name, o.Name, o.Distiller)

@@ -3,6 +3,7 @@ package view
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/facts"
@@ -56,38 +57,43 @@ func Lacks(h judge.Hole) string {
 // describeGap is accepted by the id that any branch gives it, as several can begin at its end.
 func describeGap(gap judge.Gap) Finding {
 	f := streamFinding(report.Gap, gap.Stream, gap.After.Source, gap.After.FirstObject, holeExtent(gap.Hole))
-	for _, series := range append(slices.Clone(gap.OtherSeries), gap.After.Number) {
-		f.addGapIDs(gap, series)
+	for _, start := range append(slices.Clone(gap.EarlierStarts), gap.Start()) {
+		for _, series := range append(slices.Clone(gap.OtherSeries), gap.After.Number) {
+			f.addGapIDs(gap, start, series)
+		}
 	}
 	f.concern, f.Records = holeConcern(gap.Hole, gap.Arrived), gap.Records()
 	f.Message = fmt.Sprintf("The archive lacks %s.", Lacks(gap.Hole))
 	return f
 }
 
-// addGapIDs adds those of the branch that goes on with a series, and makes one of them the finding's.
-func (f *Finding) addGapIDs(gap judge.Gap, series uint64) {
-	end := fmt.Sprint(gap.After.First)
+// addGapIDs adds those that a gap has with one start and one series after it, and makes one of them the finding's.
+func (f *Finding) addGapIDs(gap judge.Gap, start judge.Start, series uint64) {
+	id := func(facts ...string) string { return streamID(report.Gap, gap.Stream, strings.Join(facts, " ")) }
+	first, end := fmt.Sprint(start.Epochs), fmt.Sprint(gap.After.First)
 	if gap.After.Evolving { // or a thief could go on from the end of a gap that was accepted
 		end += fmt.Sprint(" series ", series)
 	}
 	if gap.After.FollowsLoss() {
-		lostAfter := func(link facts.Hash) string {
-			return streamID(report.Gap, gap.Stream, fmt.Sprint("lost after ", link, " before ", end))
-		}
-		for _, link := range gap.LostAfter {
-			f.aliases = append(f.aliases, lostAfter(link))
-		}
-		f.ID = lostAfter(gap.Before.Last)
-		if gap.Unsure { // or it would be the id of a stream that has nothing left before it
-			f.ID = streamID(report.Gap, gap.Stream, "lost on a branch before "+end)
+		f.ID = id("lost after", start.Link.String(), "before", end)
+		if start.Unsure { // or it would be the id of a stream that has nothing left before it
+			f.ID = id("lost on a branch before", end)
 		}
 		f.exactID, f.outdated = f.ID, true
-		f.aliases, f.loose = append(f.aliases, f.ID), append(f.loose, streamID(report.Gap, gap.Stream, "lost before "+end))
+		f.aliases, f.loose = append(f.aliases, f.ID), append(f.loose, id("lost before", end))
 		return
 	}
-	f.numberedIDs(gap.Stream, fmt.Sprint(f.Epochs.First, " ", end), gap.After.Enter)
-	for _, start := range gap.FormerStarts {
-		f.aliases = append(f.aliases, streamID(report.Gap, gap.Stream, fmt.Sprint(start, " ", end)))
+	f.numberedIDs(gap.Stream, first+" "+end, gap.After.Enter)
+	// A gap whose start is unknown is numbered as its last epoch alone, and may be that one after a further loss.
+	if !start.Unsure && start.Epochs+1 == gap.After.First {
+		alone := id("only", first, end, gap.After.Enter.String())
+		f.aliases = append(f.aliases, alone)
+		if gap.Stream.Forked {
+			f.ID = alone
+		}
+	}
+	for _, former := range gap.FormerStarts {
+		f.aliases = append(f.aliases, id(fmt.Sprint(former), end))
 	}
 }
 

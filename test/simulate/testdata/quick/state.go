@@ -3,8 +3,35 @@ package state
 import (
 	"bytes"
 	"encoding/gob"
+	"encoding/json"
+	"maps"
+	"slices"
 	"sync"
+
+	"github.com/poslo-log/poslo/internal/audit/judge"
+	"github.com/poslo-log/poslo/test/simulate/quick"
 )
+
+var parsed quick.Memo[string, file]
+
+// unmarshalQuickly copies the parts that an audit changes. The laws load each state several times.
+func unmarshalQuickly(object []byte, f *file) error {
+	*f = parsed.Get(string(object), func() file {
+		first := file{Memory: new(judge.Memory)}
+		if err := json.Unmarshal(object, &first); err != nil {
+			panic(err)
+		}
+		return first
+	})
+	m := *f.Memory
+	m.Chunks, m.Heads, m.Claimed, m.Expired = maps.Clone(m.Chunks), maps.Clone(m.Heads), maps.Clone(m.Claimed), maps.Clone(m.Expired)
+	if m.Log != nil {
+		m.Log = new(*m.Log)
+		m.Log.Batches = slices.Clone(m.Log.Batches)
+	}
+	f.Memory, f.Pins = &m, maps.Clone(f.Pins)
+	return nil
+}
 
 // Gob spends most of its time on describing the types, which these have done once.
 type coder struct {
