@@ -91,18 +91,16 @@ func (w *world) hasLateFrame(f report.Finding, there map[*epoch]bool) bool {
 func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch]bool) bool {
 	expired := slices.DeleteFunc(slices.Clone(w.gone), func(o *object) bool { return !o.expired })
 	ahead := slices.ContainsFunc(expired, func(o *object) bool {
-		return o.closed.After(o.stored) || slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.clock.After(o.stored) })
+		return o.closed.After(o.stored) || slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.After(o.stored) })
 	})
 	clockless := slices.ContainsFunc(expired, func(o *object) bool {
 		older := !o.stored.After(w.firstAudit) || o.putBack
-		return len(o.epochs) > 0 && older && !slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.clock.Year() >= 2020 })
+		return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
-	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool {
-		return gap.Stream == f.Stream && strings.Contains(gap.Message, "then lost")
-	})
+	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Stream == f.Stream && w.lacksLostOutbox(gap) })
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
 	case isLoss && timeAhead.holds(ahead):

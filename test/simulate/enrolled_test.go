@@ -159,3 +159,10 @@ func (w *world) revokeOther(_, _ int) {
 	w.otherRevoked = true
 	w.trust = identity.NewTrust(append(w.trust.Keys(), identity.Public{Role: identity.Revoke, Name: "other", ID: w.otherIssuer.Public.ID})...)
 }
+
+// hasSwapped reports whether the second issuer has done that to a stream, or to any if it is empty.
+func (w *world) hasSwapped(stream string) bool {
+	return slices.ContainsFunc(slices.Concat(w.objects, w.gone), func(o *object) bool {
+		return slices.ContainsFunc(o.swapped, func(e *epoch) bool { return stream == "" || e.stream == stream })
+	})
+}

@@ -124,8 +124,7 @@ var faults = map[string][]edit{
 	"no successor vouches":             {{judged + "tree.go", "return s.Retired == 0 && (", "return false && ("}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},
 	"an unread chunk is evidence": {
-		{judged + "evidence.go", "if !seen.Verified {", "if false {"},
-		{judged + "memory.go", "if c.Verified {", "if true {"},
+		{judged + "memory.go", "if c.Verified || c.Damaged {", "if true {"},
 		{"internal/audit/date/date.go", "max(a.At, claim.Signed, c.LastAudit)", "a.At"},
 	},
 }

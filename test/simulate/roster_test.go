@@ -94,6 +94,11 @@ func (w *world) isOnRoster(e *epoch) bool {
 	return w.roster != "" && e.enrolled == (w.roster == "fleet")
 }
 
+// mayHaveOtherName reports whether the second issuer's credential can have been a stream's first. No roster is of that name.
+func (w *world) mayHaveOtherName(stream string) bool {
+	return w.hasSwapped(stream) && !w.ownIssuerCameFirst(stream)
+}
+
 // cameSince reports whether anything of a source was stored after then.
 func (w *world) cameSince(source string, then time.Time) bool {
 	return slices.ContainsFunc(slices.Concat(w.objects, w.gone), func(o *object) bool {
@@ -107,7 +112,7 @@ func (w *world) isSurelyHeard(source string, there map[*epoch]bool) bool {
 		return there[e] && w.isLast(e, there) && (w.now.Sub(e.archived) > maxSilence || !w.counts(e))
 	}
 	return !w.lied && slices.ContainsFunc(w.epochs, func(e *epoch) bool {
-		return e.source == source && w.isOnRoster(e) && there[e] && !w.anyEpoch(e.stream, isStale)
+		return e.source == source && w.isOnRoster(e) && there[e] && !w.anyEpoch(e.stream, isStale) && !w.mayHaveOtherName(e.stream)
 	})
 }
 
@@ -188,5 +193,5 @@ func (w *world) wentOnOffTheRoster(stream string, there map[*epoch]bool) bool {
 func (w *world) mustHaveDeparted(f report.Finding) bool {
 	_, isOn := w.joined[f.Source]
 	wentOn := !w.seenOn[f.Stream] && w.anyEpoch(f.Stream, func(e *epoch) bool { return e.archived.After(w.firstOff[f.Stream]) })
-	return w.rosterIsUsable() && !isOn && !wentOn && !w.suspected[f.Source] && w.anyEpoch(f.Stream, w.isOnRoster)
+	return w.rosterIsUsable() && !isOn && !wentOn && !w.suspected[f.Source] && w.anyEpoch(f.Stream, w.isOnRoster) && !w.mayHaveOtherName(f.Stream)
 }

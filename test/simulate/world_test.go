@@ -91,6 +91,14 @@ type content struct {
 	entry    *anchors.Chunk // once it was asked for
 }
 
+// listed returns the epochs that it holds, or held before it was damaged.
+func (c *content) listed() []*epoch {
+	if c.original != nil {
+		return c.original.epochs
+	}
+	return c.epochs
+}
+
 // object is the truth about one object of the archive.
 type object struct {
 	*content

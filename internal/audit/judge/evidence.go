@@ -1,12 +1,10 @@
 package judge
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
-	"github.com/poslo-log/poslo/internal/audit/facts"
 )
 
 // mostLateSeries is about as many series as an enrolled device signs in date.LongestDelivery.
@@ -15,98 +13,6 @@ const mostLateSeries = 1000
 
 // always is the earliest time that is not 0, which stands for none.
 const always = 1
-
-// inventory is the objects that are there, beside those that earlier audits saw.
-type inventory struct {
-	memory  *Memory
-	present map[string]*Object
-	chunks  map[facts.Hash]*Object
-	absent  map[string]SeenChunk
-	// lost names those of the absent ones that are gone before their time.
-	lost   map[string]bool
-	elided Elisions
-	unread unread
-	// vanished is the time from which the retention ran for the youngest chunk that is gone.
-	// It is date.Never if none is, or if no audit had verified one of them.
-	vanished int64
-}
-
-func newInventory(c Case) *inventory {
-	objects, memory := c.Survey.Objects, c.Memory
-	inv := &inventory{
-		memory: memory, present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
-		absent: map[string]SeenChunk{}, lost: map[string]bool{},
-		elided: c.Elisions, unread: unreadOf(c.Unread, objects), vanished: memory.Forgotten,
-	}
-	for i := range objects {
-		o := &objects[i]
-		inv.present[o.Name] = o
-		if !o.Chunk.IsZero() {
-			inv.chunks[o.Chunk] = o
-		}
-	}
-	for id, seen := range memory.Chunks {
-		if inv.chunks[id] != nil {
-			continue
-		}
-		if !c.Rules.Expired(seen.Retained) {
-			inv.lost[seen.Object] = true
-		}
-		if !seen.Verified {
-			seen.Retained = date.Never
-		}
-		if seen.Retained >= inv.absent[seen.Object].Retained {
-			inv.absent[seen.Object] = seen
-		}
-		inv.vanished = max(inv.vanished, seen.Retained)
-	}
-	inv.vanished = cmp.Or(inv.vanished, date.Never)
-	return inv
-}
-
-// seen returns when an earlier audit first saw an object that is there, or date.Never.
-func (inv *inventory) seen(name string) int64 {
-	return cmp.Or(inv.memory.Chunks[inv.present[name].Chunk].Seen, date.Never)
-}
-
-// verifiedSince is seen, but date.Never too unless an audit has verified the object.
-func (inv *inventory) verifiedSince(name string) int64 {
-	o := inv.present[name]
-	if o.verified() || inv.memory.Chunks[o.Chunk].Verified {
-		return inv.seen(name)
-	}
-	return date.Never
-}
-
-// isPastRetention reports whether an object that is there is older than the retention.
-func (inv *inventory) isPastRetention(name string, clock date.Clock) bool {
-	o := inv.present[name]
-	hadExpired := o.Place.Number < inv.memory.Expired[o.Place.Chain] && clock.Expired(o.Place.Closed)
-	return o.inChain() && (hadExpired || clock.Expired(o.Arrival.Retained))
-}
-
-// retained returns from when the retention of a tip's chunk ran, if that chunk is gone.
-func (inv *inventory) retained(t Tip) int64 {
-	chunk, known := inv.absent[t.Object]
-	switch {
-	case t.Gone != 0:
-		return t.Retained
-	case known:
-		return chunk.Retained
-	case inv.present[t.Object] == nil:
-		return inv.vanished
-	}
-	return date.Never
-}
-
-// arrived returns the earliest time at which a span's first epoch can have come, by all evidence.
-func (inv *inventory) arrived(s Span) int64 {
-	o := inv.present[s.FirstObject]
-	if o == nil || s.Opened == 0 {
-		return date.Never
-	}
-	return max(s.Opened, o.Arrival.Lacked)
-}
 
 // evidence dates what one stream lacks.
 type evidence struct {
@@ -131,7 +37,12 @@ func (e evidence) recall(h Hole) PastHole {
 	case tip >= 0: // it went with a chunk that no audit verified, or before its time, or beside another branch
 		past.Signed, past.WasArchived = e.inventory.retained(e.earlier.Tips[tip]), true
 	case judged: // the last audit saw no hole here, so its chunks have gone since
-		past.Signed, past.WasArchived = e.inventory.vanished, true
+		past.Signed, past.WasArchived = e.inventory.vanishedBefore(h.After.FirstObject), true
+	}
+	for _, s := range e.tree.Failed {
+		if hole < 0 && s.isVouched() && s.end() == start { // its last epoch has not gone, but failed
+			past.Signed = max(past.Signed, e.inventory.present[s.LastObject].Arrival.Retained)
+		}
 	}
 	putBack := e.inventory.isPastRetention(h.After.FirstObject, e.Clock) && e.tree.clash == nil
 	for _, was := range e.earlier.Holes {
@@ -140,7 +51,7 @@ func (e evidence) recall(h Hole) PastHole {
 		}
 		// A hole does not become young by growing, or by shrinking.
 		hasGrown := h.Before.End < was.Epochs && was.Epochs < start.Epochs && !e.tree.hasSpanAfter(was.Node)
-		hasShrunk := start.Epochs < was.Epochs && e.tree.clash == nil
+		hasShrunk := start.Epochs < was.Epochs && !e.hasBranches()
 		if !h.Unsure && (hasGrown || hasShrunk) {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}
@@ -157,6 +68,9 @@ func (e evidence) recall(h Hole) PastHole {
 	return past
 }
 
+// hasBranches reports whether this audit or the last has seen two epochs of one number.
+func (e evidence) hasBranches() bool { return e.tree.clash != nil || e.earlier.Forked }
+
 // wasSeen reports whether the last audit has seen a span's first chunk.
 func (e evidence) wasSeen(s Span) bool {
 	return e.inventory.seen(s.FirstObject) <= e.inventory.memory.Last
@@ -168,7 +82,7 @@ func (e evidence) wasJudged(s Span) bool {
 	return slices.ContainsFunc(e.earlier.Tips, func(t Tip) bool {
 		isCopy := t.Series == s.Series || e.tree.clash == nil && date.Plausible(s.From) && s.From <= t.To
 		holeBetween := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return s.First < was.Epochs && was.Epochs < t.Epochs })
-		return s.First < t.Epochs && (e.wasSeen(s) && (!holeBetween || e.tree.clash != nil) || isCopy && !holeBetween)
+		return s.First < t.Epochs && (e.wasSeen(s) && (!holeBetween || e.hasBranches()) || isCopy && !holeBetween)
 	})
 }
 

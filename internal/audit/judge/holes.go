@@ -29,8 +29,7 @@ func goneTips(s *Stream, earlier *StreamMemory, inv *inventory, now time.Time) (
 // hasTip goes by the epoch's number while its chunk is there. After that it takes a copy, as
 // another branch may have an epoch of that number.
 func (s *Stream) hasTip(t Tip, inv *inventory) bool {
-	_, chunkIsGone := inv.absent[t.Object]
-	if chunkIsGone || t.Gone != 0 && inv.present[t.Object] == nil {
+	if inv.chunks[t.Chunk] == nil {
 		return slices.ContainsFunc(s.Spans, func(span Span) bool { return span.holdsIn(t.Series, t.Epochs-1) })
 	}
 	return s.Holds(t.Epochs - 1)
@@ -40,7 +39,7 @@ func (s *Stream) hasTip(t Tip, inv *inventory) bool {
 func (t Tip) span() Span {
 	return Span{
 		Source: t.Source, First: t.Epochs, End: t.Epochs, Enter: t.Link, Last: t.Link,
-		Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1,
+		Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1, Number: t.Number, LastNumber: t.Number,
 		Before: t.Records, Previous: t.To, From: t.To, To: t.To, FirstObject: t.Object, LastObject: t.Object,
 	}
 }
@@ -183,15 +182,18 @@ func holesBeforeLoss(s *Stream, earlier *StreamMemory, gone []Tip, clock date.Cl
 
 // nextTips returns those that the next audit needs. An expired one is kept until audits
 // show that the hole after it has expired too, which then stands for both.
-func nextTips(t *tree, gone []Tip, datedAfter nodeSet, clock date.Clock) (tips []Tip) {
-	for _, s := range t.leaves {
+func nextTips(gone []Tip, datedAfter nodeSet, e evidence) (tips []Tip) {
+	for _, s := range e.tree.leaves {
 		if !s.IsExpiredEnd() {
-			tips = append(tips, Tip{Node: s.end(), Source: s.Source, Series: s.LastSeries, Number: s.LastNumber, Records: s.total(), To: s.To, Object: s.LastObject})
+			tips = append(tips, Tip{
+				Node: s.end(), Source: s.Source, Series: s.LastSeries, Number: s.LastNumber, Records: s.total(), To: s.To,
+				Object: s.LastObject, Chunk: e.inventory.present[s.LastObject].Chunk,
+			})
 		}
 	}
 	for _, tip := range gone {
-		age, _ := clock.Age(tip.Gone)
-		if !datedAfter[tip.Node] && (age < expiredEndLife || len(t.Spans) > 0) {
+		age, _ := e.Age(tip.Gone)
+		if !datedAfter[tip.Node] && (age < expiredEndLife || len(e.tree.Spans) > 0) {
 			tips = append(tips, tip)
 		}
 	}

@@ -124,7 +124,7 @@ func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 		chain.addUnseen(c.Elisions, inv.unread.slots)
 	}
 	earlier := compareWithMemory(inv, clock)
-	update.expired = earlier.expired
+	update.expired, update.missed = earlier.expired, earlier.missed
 	if c.Calendar.Log != nil {
 		entries := entryCase{Clock: clock, calendar: c.Calendar, inventory: inv, chains: map[string]*chain{}, firstKept: earlier.firstKept}
 		for _, chain := range chains {
@@ -146,7 +146,7 @@ func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 		judgeChain(chain, earlier.firstKept[chain.id], earlier.lost, clock, out)
 	}
 	earlier.lost.report(out)
-	if earlier.someLost {
+	if len(earlier.missed) > 0 {
 		judgeHeads(c.Survey, inv, clock, out)
 	}
 	judgeRemovedDamage(inv, clock, out)

@@ -59,9 +59,8 @@ func (l losses) report(out *Findings) {
 // remembered is what became of the chunks that earlier audits saw.
 type remembered struct {
 	lost losses
-	// someLost is set if any is gone before its time, even where what is left of it lies under its name.
-	someLost bool
-	expired  []facts.Hash
+	// missed are all that are gone before their time, even where what is left of one lies under its name.
+	missed, expired []facts.Hash
 	// firstKept has by chain the first number that is not known to have expired.
 	firstKept map[string]uint64
 }
@@ -81,7 +80,7 @@ func compareWithMemory(inv *inventory, clock date.Clock) remembered {
 			r.expired = append(r.expired, id)
 			continue
 		}
-		r.someLost = true
+		r.missed = append(r.missed, id)
 		remains := inv.present[c.Object]
 		if remains == nil || !remains.Chunk.IsZero() { // otherwise that is a finding already
 			r.lost.add(LostChunk{ID: id, Object: c.Object, Place: c.Place, Arrived: c.Seen})

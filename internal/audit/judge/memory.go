@@ -30,7 +30,7 @@ type Memory struct {
 	LastPauseEnded int64 `json:"woke,omitempty"`
 
 	// Of the chunks that have expired and were dropped: from when the retention of the youngest
-	// verified one ran, and by chain id the number after the last.
+	// that was read ran, and by chain id the number after the last.
 	Forgotten int64             `json:"forgotten,omitempty"`
 	Expired   map[string]uint64 `json:"expired,omitempty"`
 
@@ -58,6 +58,18 @@ type SeenChunk struct {
 	date.Sighting
 	// Verified is set once an audit has read its records, and found them as listed.
 	Verified bool `json:"verified,omitempty"`
+	// Damaged is set if one has read them, and found some not as listed.
+	Damaged bool `json:"damaged,omitempty"`
+	// Missed is set if the last audit of all streams lacked it.
+	Missed bool `json:"missed,omitempty"`
+}
+
+// datesEpochs returns Retained, or date.Never if only a manifest says which epochs the chunk had.
+func (c SeenChunk) datesEpochs() int64 {
+	if c.Verified || c.Damaged {
+		return c.Retained
+	}
+	return date.Never
 }
 
 // SeenDamage is an object that no chain holds.
@@ -100,6 +112,7 @@ type StreamMemory struct {
 	Credential Credential `json:"credential,omitzero"` // that names an enrolled one
 	Tips       []Tip      `json:"tips"`
 	Holes      []PastHole `json:"holes,omitempty"`
+	Forked     bool       `json:"forked,omitempty"`
 }
 
 // Tip is an epoch that nothing followed.
@@ -111,6 +124,7 @@ type Tip struct {
 	Records uint64     `json:"records"`          // of the stream, up to here
 	To      int64      `json:"to"`
 	Object  string     `json:"object"`
+	Chunk   facts.Hash `json:"chunk,omitzero"`
 	// Once it is gone: since when, and from when the retention of its chunk ran.
 	Gone     int64 `json:"gone,omitempty"`
 	Retained int64 `json:"dated,omitempty"`
@@ -182,6 +196,7 @@ type Update struct {
 	streams map[StreamKey]*StreamMemory
 	rosters map[string]*RosterMemory
 	expired []facts.Hash // chunks that are gone, and old enough
+	missed  []facts.Hash // the others that are gone
 }
 
 // AddEvidence adds what the audit saw. Others may have added to the memory meanwhile.
@@ -242,6 +257,7 @@ func seenAgain(earlier SeenChunk, o *Object) SeenChunk {
 	return SeenChunk{
 		Distiller: o.Distiller, Place: o.Place, Object: o.Name, Records: max(earlier.Records, o.Records),
 		Sighting: cmp.Or(earlier.Sighting, o.Arrival.Sighting), Verified: earlier.Verified || o.verified(),
+		Damaged: earlier.Damaged || o.Checked && !o.verified(),
 	}
 }
 
@@ -269,8 +285,15 @@ func (u *Update) Conclude(m *Memory) {
 		}
 		delete(m.Chunks, id)
 		m.Expired[c.Chain] = max(m.Expired[c.Chain], c.Number+1)
-		if c.Verified {
+		if c.datesEpochs() != date.Never {
 			m.Forgotten = max(m.Forgotten, c.Retained)
+		}
+	}
+	for _, id := range u.missed {
+		c, kept := m.Chunks[id]
+		if kept {
+			c.Missed = true
+			m.Chunks[id] = c
 		}
 	}
 	present := map[string]bool{}

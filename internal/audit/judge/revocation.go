@@ -74,8 +74,8 @@ func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Finding
 	h := Hole{Before: template.Before, After: e.tree.Revoked.Span}
 	past := e.recall(h)
 	wasKnown := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == past.Node })
-	if !wasKnown && len(e.earlier.Tips) > 0 && e.wasSeen(h.After) { // so its chunks have gone since the last audit
-		past.Signed, past.WasArchived = min(past.Signed, e.inventory.vanished), true
+	if !wasKnown && len(e.earlier.Tips)+len(e.earlier.Holes) > 0 && e.wasSeen(h.After) { // so its chunks have gone since the last audit
+		past.Signed, past.WasArchived = min(past.Signed, e.inventory.vanishedBefore(h.After.FirstObject)), true
 	}
 	gap := RevokedGap{newGap(template, h, e), revokedFrom}
 	by, expired := e.expiry(h, past)

@@ -60,9 +60,9 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	s.count = countRecords(t, c.overlaps)
 
 	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
-	tips := nextTips(t, gone, holes.datedAfter, e.Clock)
+	tips := nextTips(gone, holes.datedAfter, e)
 	if len(tips)+len(holes.past) > 0 {
-		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past}
+		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past, Forked: name.Forked}
 	}
 	return s
 }

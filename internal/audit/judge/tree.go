@@ -99,6 +99,7 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 	}
 	t.leaves = earliestCopies(t.leaves, Span.end, byHearing)
 	t.findHoles(earliestCopies(roots, Span.start, byOpening))
+	t.findEnds(reach)
 	return t
 }
 
@@ -174,7 +175,6 @@ func (t *tree) addForks(overlaps []Overlap) {
 }
 
 func (t *tree) findHoles(roots []Span) {
-	beforeHoles := nodeSet{}
 	for _, after := range roots {
 		t.noteHiddenFork(after)
 		h := Hole{After: after}
@@ -186,10 +186,18 @@ func (t *tree) findHoles(roots []Span) {
 		}
 		h.Unsure = h.Before.End == 0 && slices.ContainsFunc(t.Spans, func(s Span) bool { return s.First < after.First })
 		t.holes = append(t.holes, h)
-		beforeHoles.add(h.Before.end())
+	}
+}
+
+// findEnds is told how far the spans that count reach.
+func (t *tree) findEnds(reach uint64) {
+	goesOn := nodeSet{}
+	for _, h := range t.holes {
+		goesOn.add(h.Before.end())
 	}
 	for _, leaf := range t.leaves {
-		if !beforeHoles[leaf.end()] && !leaf.IsExpiredEnd() && !slices.Contains(t.refused, leaf) {
+		isBridged := slices.ContainsFunc(t.refused, func(s Span) bool { return s.meets(leaf.End, leaf.End+1) && s.End <= reach })
+		if !goesOn[leaf.end()] && !isBridged && !leaf.IsExpiredEnd() && !slices.Contains(t.refused, leaf) {
 			t.ends = append(t.ends, leaf)
 		}
 	}
@@ -214,7 +222,7 @@ func (t *tree) mayPrecede(leaf, after Span) bool {
 		return false
 	case leaf.LastSeries == after.Parent:
 		return true
-	case laterByBothClocks:
+	case laterByBothClocks, leaf.LastNumber > after.Number:
 		return false
 	case after.FollowsLoss():
 		return t.clash == nil || leaf.To <= after.From

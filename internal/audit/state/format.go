@@ -212,6 +212,9 @@ func (f *file) state() (*State, error) {
 		}
 	}
 	convertVerdicts(s, f.Verdicts)
+	if f.Cache == 0 {
+		convertTips(m)
+	}
 	return s, nil
 }
 
@@ -258,6 +261,21 @@ func convertVerdicts(s *State, verdicts map[string]verdict) {
 			c.Seen = c.Retained
 			c.Verified = verdicts[c.Object].Chunk == id && s.Checks[c.Object].CoversRecords()
 			s.Memory.Chunks[id] = c
+		}
+	}
+}
+
+// convertTips gives each its chunk, of which the first two releases kept only the name.
+func convertTips(m *judge.Memory) {
+	youngest := map[string]facts.Hash{}
+	for id, c := range m.Chunks {
+		if c.Retained >= m.Chunks[youngest[c.Object]].Retained {
+			youngest[c.Object] = id
+		}
+	}
+	for _, stream := range m.Streams {
+		for i := range stream.Tips {
+			stream.Tips[i].Chunk = youngest[stream.Tips[i].Object]
 		}
 	}
 }

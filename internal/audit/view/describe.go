@@ -108,6 +108,7 @@ func describeExcuse(e judge.Excuse) (report.Excuse, concern) {
 		f = describeRevokedGap(fact)
 	case judge.Fork:
 		f = describeFork(fact)
+		f.concern = anything.of(fact.Branch.Source, fact.Other.Source) // no notice names it otherwise, and branches can have records of any time
 	case judge.Silence:
 		f = describeSilence(fact, judge.Rules{})
 		f.Message = fmt.Sprintf("Source %q ends in %v without a clean stop.", f.Source, f.Extent)

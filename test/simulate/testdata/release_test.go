@@ -93,12 +93,6 @@ func (rel *released) compare(w *world) {
 	}
 }
 
-func (w *world) hasSwapped(stream string) bool {
-	return slices.ContainsFunc(slices.Concat(w.objects, w.gone), func(o *object) bool {
-		return slices.ContainsFunc(o.swapped, func(e *epoch) bool { return stream == "" || e.stream == stream })
-	})
-}
-
 // hasCopy reports whether an epoch is in two chunks.
 func (w *world) hasCopy() bool {
 	stored := 0
