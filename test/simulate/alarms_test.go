@@ -31,6 +31,9 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	case report.Unanchored:
 		unlogged := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && !w.anchored })
 		return !w.logIsSound() || unlogged || strings.Contains(f.Message, "not theirs") && len(w.falsified) > 0
+	case report.MissingChunk: // of the false names in a chain, only the highest is reported
+		isMisnamed := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.isMisnamed() })
+		return isMisnamed && !w.acceptedNames[f.Object]
 	case report.Gap: // one among a retired key's epochs shows when a trusted key goes on from them
 		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
 	}
@@ -43,7 +46,10 @@ func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {
 		stopped := w.anyEpoch(e.stream, func(later *epoch) bool {
 			return later.closing && later.follows(e) && !later.archived.IsZero() && (there[later] || !later.pardoned)
 		})
-		return e.number == f.Epochs.Last && !e.closing && w.now.Sub(e.archived) > maxSilence && !stopped
+		wentOn := w.anyEpoch(e.stream, func(next *epoch) bool {
+			return next.parent == e && there[next] && w.counts(next) && (!w.cameAfterRetirement(next) || w.isVouchedFor(next, there) && !w.lied)
+		})
+		return e.number == f.Epochs.Last && !e.closing && w.now.Sub(e.archived) > maxSilence && !stopped && !wentOn
 	})
 }
 
@@ -101,6 +107,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
 	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Stream == f.Stream && w.lacksLostOutbox(gap) })
+	branched := w.forks > 0 || w.stolen[f.Stream] != nil
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
 	case isLoss && timeAhead.holds(ahead):
@@ -110,13 +117,14 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case isLoss && clocklessBeforeWatch.holds(clockless):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
-	case expiredBranch.holds(w.forks > 0 && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
+	case expiredBranch.holds(branched && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
-	case guessedBranch.holds(w.forks > 0 && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
-	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && w.forks > 0 && hasGap):
-	case guessedBranch.holds(w.forks > 0 && w.lacksLostOutbox(f)):
-	case guessedBranch.holds(w.forks > 0 && hasLostOutbox && w.lacks(f, there, w.holds)):
+	case guessedBranch.holds(branched && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
+	case guessedBranch.holds(branched && changedByExpiry && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
+	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
+	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
+	case guessedBranch.holds(branched && hasLostOutbox && w.lacks(f, there, w.holds)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
 	default:

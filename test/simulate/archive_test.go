@@ -27,8 +27,20 @@ func (w *world) rename(a, b int) {
 	_, taken := w.archive.byName[name]
 	if !taken {
 		w.remove(o)
-		w.put(&object{content: o.content, name: name, stored: o.stored})
+		w.put(o.named(name))
 	}
+}
+
+// named returns a copy that keeps the object's age.
+func (o object) named(name string) *object {
+	o.name = name
+	return &o
+}
+
+// isMisnamed reports whether a chunk has another's name.
+func (o *object) isMisnamed() bool {
+	slot, named := chunk.SlotOf(o.name)
+	return named && !o.wrecked && slot != entryOf(o.content).Slot
 }
 
 // misname copies a chunk to a name with a number that its chain has not reached.
@@ -42,7 +54,7 @@ func (w *world) misname(a, b int) {
 	name := chunk.Name(slot, o.closed.UnixNano(), core.Hash{})
 	_, taken := w.archive.byName[name]
 	if !taken {
-		w.put(&object{content: o.content, name: name, stored: o.stored})
+		w.put(o.named(name))
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/audit/view"
-	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 // Each law is given a world of its own. Unless it says otherwise, that is as it was before
@@ -219,8 +218,7 @@ func (w *world) leavesSignedBytes(r *report.Report, gone []*object) bool {
 func (w *world) lostName(r *report.Report) *object {
 	for _, o := range w.gone {
 		named := slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Kind == report.MissingChunk && f.Object == o.name })
-		slot, _ := chunk.SlotOf(o.name)
-		if named && !o.wrecked && slot != o.manifest().Slot {
+		if named && o.isMisnamed() {
 			return o
 		}
 	}

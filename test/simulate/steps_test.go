@@ -238,6 +238,9 @@ func (w *world) accept(a, b int) {
 		if f.Kind == report.Fork && w.accepted[f.ID] == "" {
 			w.forksSeen++
 		}
+		if f.Kind == report.MissingChunk {
+			w.acceptedNames[f.Object] = true
+		}
 		w.accepted[f.ID] = "known"
 	}
 	there := w.present()

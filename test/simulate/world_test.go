@@ -146,7 +146,8 @@ type world struct {
 	archive, state, catalogFiles   *files
 	witnessed                      // only with a policy
 	accepted                       map[string]string
-	inventory                      // only with a roster
+	acceptedNames                  map[string]bool // the objects of accepted missing chunks
+	inventory                                      // only with a roster
 
 	epochs        []*epoch
 	objects, gone []*object
@@ -175,7 +176,7 @@ func newWorld(s setup) *world {
 	w := &world{
 		setup: s, now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), archive: newFiles(), state: newFiles(), catalogFiles: newFiles(),
 		accepted: map[string]string{}, stolen: map[string]*epoch{}, revoked: map[string]uint64{}, named: map[string]string{},
-		reached: map[chunk.ChainID]uint64{},
+		reached: map[chunk.ChainID]uint64{}, acceptedNames: map[string]bool{},
 	}
 	w.inventory = newInventory(w.now)
 	key := get(identity.Generate(identity.Device, "edge"))

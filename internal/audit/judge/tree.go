@@ -93,7 +93,7 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 		}
 	}
 	for _, span := range slices.Concat(t.counted, t.refused, expiredEnds) {
-		if !continued[span.end()] {
+		if !continued[span.end()] && !t.goesOnLate(span) {
 			t.leaves = append(t.leaves, span)
 		}
 	}
@@ -101,6 +101,13 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 	t.findHoles(earliestCopies(roots, Span.start, byOpening))
 	t.findEnds(reach)
 	return t
+}
+
+// goesOnLate reports whether a span ends within one of its series that came after the key's retirement, and counts.
+func (t *tree) goesOnLate(s Span) bool {
+	return slices.ContainsFunc(t.counted, func(late Span) bool {
+		return late.Retired != 0 && late.Series == s.LastSeries && late.First < s.End && s.End < late.End
+	})
 }
 
 // earliestCopies keeps of the spans with one node the one that was archived first.

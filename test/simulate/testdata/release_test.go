@@ -122,9 +122,8 @@ func (w *world) hasRetiredKey() bool {
 
 // hasExpiredName reports whether an object has the name of another chunk, which is older than the retention.
 func (w *world) hasExpiredName(o *object) bool {
-	slot, named := chunk.SlotOf(o.name)
 	closed, _ := chunk.ClosedOf(o.name)
-	return named && !o.wrecked && slot != o.manifest().Slot && w.old(time.Unix(0, closed))
+	return o.isMisnamed() && w.old(time.Unix(0, closed))
 }
 
 // wasFalseAlarm lists those of the release.
