@@ -40,7 +40,7 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	return false
 }
 
-// isOpenEnd reports whether a finding is the silence of an epoch that came long ago, with no clean stop after it.
+// isOpenEnd reports whether a finding is the silence of an epoch that came long ago, or claims to, with no clean stop after it.
 func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {
 	return w.silence && f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		stopped := w.anyEpoch(e.stream, func(later *epoch) bool {
@@ -49,7 +49,8 @@ func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {
 		wentOn := w.anyEpoch(e.stream, func(next *epoch) bool {
 			return next.parent == e && there[next] && w.counts(next) && (!w.cameAfterRetirement(next) || w.isVouchedFor(next, there) && !w.lied)
 		})
-		return e.number == f.Epochs.Last && !e.closing && w.now.Sub(e.archived) > maxSilence && !stopped && !wentOn
+		cameLongAgo := w.now.Sub(e.archived) > maxSilence || w.claimsBefore(e, w.now.Add(-maxSilence))
+		return e.number == f.Epochs.Last && !e.closing && cameLongAgo && !stopped && !wentOn
 	})
 }
 

@@ -84,7 +84,8 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		if !h.After.IsExpiredEnd() {
 			judged.past = append(judged.past, past)
 		}
-		if expired && by == ByAudits {
+		startIsGuessed := e.hasBranches() && h.Before.LastSeries != h.After.Parent
+		if expired && by == ByAudits && !startIsGuessed {
 			judged.datedAfter.add(h.Before.end())
 		} else {
 			undatedAfter = append(undatedAfter, h.Before.end())

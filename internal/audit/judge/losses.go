@@ -98,7 +98,8 @@ func headsOf(s *Survey, withFailed bool) map[string]Head {
 			spans = slices.Concat(spans, s.Streams[key].Failed)
 		}
 		for _, span := range spans {
-			if span.End > heads[id].End {
+			head := heads[id]
+			if cmp.Or(cmp.Compare(span.End, head.End), cmp.Compare(span.To, head.Time), cmp.Compare(head.Object, span.LastObject)) > 0 {
 				heads[id] = Head{Source: span.Source, End: span.End, Time: span.To, Object: span.LastObject}
 			}
 		}

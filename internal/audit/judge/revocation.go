@@ -62,7 +62,7 @@ func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, o
 
 func furthest(spans []Span) (last Span) {
 	for _, s := range spans {
-		if cmp.Or(cmp.Compare(s.LastNumber, last.LastNumber), cmp.Compare(s.End, last.End)) > 0 {
+		if cmp.Or(cmp.Compare(s.LastNumber, last.LastNumber), s.end().compare(last.end()), byHearing(last, s)) > 0 {
 			last = s
 		}
 	}
@@ -72,6 +72,11 @@ func furthest(spans []Span) (last Span) {
 // judgeRevokedHole dates the hole before the first piece that is revoked as any other.
 func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Findings) PastHole {
 	h := Hole{Before: template.Before, After: e.tree.Revoked.Span}
+	for _, leaf := range e.tree.leaves {
+		if leaf.IsExpiredEnd() && h.Before.End < leaf.End && leaf.End < h.After.First {
+			h.Before = leaf
+		}
+	}
 	past := e.recall(h)
 	wasKnown := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == past.Node })
 	if !wasKnown && len(e.earlier.Tips)+len(e.earlier.Holes) > 0 && e.wasSeen(h.After) { // so its chunks have gone since the last audit

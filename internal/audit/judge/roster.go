@@ -173,7 +173,7 @@ func (c *rollCall) judgeSigner(source string, s signer) {
 		}
 	}
 	// One that was never on the roster, and has gone on since it was first heard, is no node that came and went.
-	if a.Left != 0 && (a.WasOn || s.endsBy(a.Left, c.Settle)) {
+	if a.Left != 0 && (a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)) {
 		excuseDeparture(&stream.Findings, source, a.SilentAt)
 	}
 }
