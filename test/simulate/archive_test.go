@@ -169,6 +169,7 @@ func (w *world) decoy(_, _ int) {
 	if w.memory != sharded || len(withheld) == 0 {
 		return
 	}
+	w.decoyed = true
 	others := func(shard int) int {
 		o := w.options(stateless)
 		o.Shard, o.Catalog = audit.Shard{Index: shard, Count: 2}, nil

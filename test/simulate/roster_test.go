@@ -178,7 +178,7 @@ func (w *world) mayHaveDeparted(stream string) bool {
 	return w.anyEpoch(stream, func(e *epoch) bool {
 		_, isOn := w.joined[e.source]
 		left := w.left[e.source]
-		return w.isOnRoster(e) && (!isOn || !left.Before(e.at) || joinedByClock.holds(w.lied || e.clock.Before(w.listed[e.source])))
+		return w.isOnRoster(e) && (!isOn || !left.Before(e.at) || joinedByClock.holds(w.lied || w.decoyed || e.clock.Before(w.listed[e.source])))
 	})
 }
 

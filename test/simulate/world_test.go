@@ -159,6 +159,7 @@ type world struct {
 	tainted          bool // something hostile happened since the last acceptance
 	everTainted      bool
 	lied             bool // a distiller has signed a false time
+	decoyed          bool // an audit has seen a chunk with a false time, which is gone
 	catalogHarmed    bool
 	restored         bool // a chunk was put back
 	forks, forksSeen int  // how many there are, and how many were accepted
