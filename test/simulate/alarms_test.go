@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -79,9 +80,18 @@ func (w *world) endsInFuture(f report.Finding) bool {
 
 // wasLoggedTooLate reports whether a finding is on a chunk that has expired, and that a log took late, or had to take again.
 func (w *world) wasLoggedTooLate(f report.Finding) bool {
-	expired := slices.ContainsFunc(w.gone, func(o *object) bool { return o.expired && o.name == f.Object })
-	return f.Kind == report.Rollback && expired && w.memory == stateless && (w.logHarmed || w.anchorWasDown)
+	expired := slices.ContainsFunc(w.gone, func(o *object) bool { return o.expired && o.name == f.Object && !w.stateHasReached(o) })
+	return f.Kind == report.Rollback && expired && (w.logHarmed || w.anchorWasDown)
 }
+
+// stateHasReached reports whether an audit with a state has seen a chunk, or a later one of its chain.
+func (w *world) stateHasReached(o *object) bool {
+	slot := entryOf(cmp.Or(o.original, o.content)).Slot
+	return slot.Number < w.reached[slot.Chain]
+}
+
+// isBranched reports whether a stream can have two epochs of one number.
+func (w *world) isBranched(stream string) bool { return w.forks > 0 || w.stolen[stream] != nil }
 
 // precedesDamage reports whether an old epoch is followed by one in a damaged chunk.
 func (w *world) precedesDamage(e *epoch) bool {
@@ -108,7 +118,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
 	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Stream == f.Stream && w.lacksLostOutbox(gap) })
-	branched := w.forks > 0 || w.stolen[f.Stream] != nil
+	branched := w.isBranched(f.Stream)
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
 	case isLoss && timeAhead.holds(ahead):

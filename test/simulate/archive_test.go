@@ -76,8 +76,7 @@ func (w *world) putBack(a, b int) {
 	if at >= 0 && w.objects[at].original != o.content {
 		return
 	}
-	slot := entryOf(o.content).Slot
-	unseen := w.memory != stateless && slot.Number >= w.reached[slot.Chain] || w.policy && o.loggedAt == 0
+	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && o.loggedAt == 0
 	back := object{content: o.content, name: o.name, stored: stored, putBack: true, looksNew: unseen}
 	if at < 0 {
 		w.put(&back)

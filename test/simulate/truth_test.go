@@ -172,7 +172,7 @@ func (w *world) mayPassForLate(e, next *epoch) bool {
 	justNoticed := watched && w.now.Sub(e.missed) <= settle+time.Second
 	// The witnessed log forgets the first chunk once that has expired, and so has what it lacked.
 	forgotten := w.policy && w.old(e.at)
-	return w.lied && (recent || justNoticed || forgotten)
+	return (w.lied || next.late) && (recent || justNoticed || forgotten)
 }
 
 // firstSignAfter returns when the oldest chunk was stored that holds something after an epoch.

@@ -149,7 +149,7 @@ func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 
 func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
 	for _, number := range c.claimed {
-		if number < hole.First || number >= hole.End {
+		if !hole.has(number) {
 			continue
 		}
 		part := hole
@@ -186,13 +186,13 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 		out.excuse(ByDistiller, hole)
 	}
 	for _, hole := range missing {
-		if hole.End <= firstKept {
+		if hole.End <= firstKept && !lost.hasAnyOf(hole) {
 			out.excuse(ByAudits, hole)
 			continue
 		}
 		hole.Whole = facts.Range{First: hole.First, End: hole.End}
 		// The retention may have taken the start of a hole. Only the state knows how much of it.
-		startIsKnown := hole.First < firstKept
+		startIsKnown := hole.First < firstKept && firstKept < hole.End
 		if startIsKnown {
 			hole.First = firstKept
 		}

@@ -39,11 +39,6 @@ func (e evidence) recall(h Hole) PastHole {
 	case judged: // the last audit saw no hole here, so its chunks have gone since
 		past.Signed, past.WasArchived = e.inventory.vanishedBefore(h.After.FirstObject), true
 	}
-	for _, s := range e.tree.Failed {
-		if hole < 0 && s.isVouched() && s.end() == start { // its last epoch has not gone, but failed
-			past.Signed = max(past.Signed, e.inventory.present[s.LastObject].Arrival.Retained)
-		}
-	}
 	putBack := e.inventory.isPastRetention(h.After.FirstObject, e.Clock) && e.tree.clash == nil
 	for _, was := range e.earlier.Holes {
 		if putBack && start.Epochs < was.Epochs { // it has split that hole

@@ -193,6 +193,8 @@ type MissingChunks struct {
 	Namesake string
 }
 
+func (m MissingChunks) has(number uint64) bool { return m.First <= number && number < m.End }
+
 // ChainFork is several chunks with one number.
 type ChainFork struct{ Chunks []*Object }
 

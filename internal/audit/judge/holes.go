@@ -75,12 +75,13 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 			past = e.recall(h)
 			by, expired = e.expiry(h, past)
 		}
-		if expired {
-			out.excuse(by, newGap(template, h, e))
-			judged.someExcused = true
-		} else {
+		switch {
+		case !expired:
 			past.Starts = reportHole(template, h, past, e, out)
+		case len(unclaimed(h, e.tree)) > 0: // otherwise nothing of it has gone, and all has failed
+			out.excuse(by, newGap(template, h, e))
 		}
+		judged.someExcused = judged.someExcused || expired
 		if !h.After.IsExpiredEnd() {
 			judged.past = append(judged.past, past)
 		}

@@ -98,7 +98,7 @@ func (inv *inventory) retained(t Tip) int64 {
 	case known && inv.chunks[t.Chunk] == nil:
 		return seen.datesEpochs()
 	case !known && inv.present[t.Object] == nil:
-		return inv.vanished
+		return cmp.Or(inv.memory.Forgotten, date.Never)
 	}
 	return date.Never
 }

@@ -26,10 +26,19 @@ func (l losses) add(c LostChunk) {
 	}
 }
 
+func (l losses) hasAnyOf(hole MissingChunks) bool {
+	for _, c := range l[hole.Chain] {
+		if hole.has(c.Number) {
+			return true
+		}
+	}
+	return false
+}
+
 // strike removes the chunks of a hole, and adds to it what is known of them.
 func (l losses) strike(hole MissingChunks) MissingChunks {
 	for id, c := range l[hole.Chain] {
-		if c.Number < hole.First || c.Number >= hole.End {
+		if !hole.has(c.Number) {
 			continue
 		}
 		hole.Arrived = max(hole.Arrived, c.Arrived)

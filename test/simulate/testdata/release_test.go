@@ -4,8 +4,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"path"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -68,14 +70,14 @@ func (rel *released) compare(w *world) {
 	if w.malformed && was.Error != "" { // one entry stopped it
 		return
 	}
+	// Its new-only kept the spans and findings of chunks that had expired, which its full audit did not have.
+	wasInFull := sync.OnceValue(func() *report.Report { return inFull.audit(w, min(w.memory, stateful)) })
 	is := w.fork().usual("the audit after an upgrade")
 	for _, f := range was.Findings {
 		if f.Accepted != "" || is.Open() > 0 || w.wasFalseAlarm(f) {
 			continue
 		}
-		// Its new-only kept findings on chunks that had expired, which its full audit did not have.
-		onlyNewOnly := without([]report.Finding{f}, inFull.audit(w, min(w.memory, stateful)).Findings)
-		if len(onlyNewOnly) == 0 {
+		if isAmong(f, wasInFull().Findings) && !thiefsPast.holds(f.Kind == report.Gap && w.stolen[f.Stream] != nil) {
 			fail("only the release fails, on " + words(f))
 		}
 	}
@@ -87,19 +89,35 @@ func (rel *released) compare(w *world) {
 		w.accepted[f.ID] = "known"
 	}
 	for _, f := range w.usual("the same, with all the release's findings accepted").Findings {
-		if f.Accepted == "" && !w.wasMissed(f, was) && !unreadDamage.holds(w.memory == sharded && w.hasDamage()) {
+		switch {
+		case f.Accepted != "" || w.wasMissed(f, was):
+		case w.memory >= newOnly && isAmong(f, wasInFull().Findings):
+		case w.isGuess(f):
+		default:
 			fail("only this checkout finds " + words(f))
 		}
 	}
 }
 
-// hasCopy reports whether an epoch is in two chunks.
-func (w *world) hasCopy() bool {
-	stored := 0
-	for _, o := range w.objects {
-		stored += len(o.epochs)
+func isAmong(f report.Finding, findings []report.Finding) bool {
+	return len(without([]report.Finding{f}, findings)) == 0
+}
+
+// isGuess reports whether a finding is of a case that cannot be told apart, so that each release may guess in its own way.
+func (w *world) isGuess(f report.Finding) bool {
+	there := w.present()
+	hasHole := w.anyEpoch(f.Stream, func(e *epoch) bool { return !there[e] })
+	followsBranches := f.Kind == report.Gap || f.Kind == report.Fork || f.Kind == report.Silent
+	switch {
+	case unreadDamage.holds(w.memory == sharded && w.hasDamage()):
+	case guessedBranch.holds(followsBranches && hasHole && w.isBranched(f.Stream)):
+	case unseenExpiry.holds(w.lied && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
+	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && w.lied):
+	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
+	default:
+		return false
 	}
-	return stored > len(w.present())
+	return true
 }
 
 // hasLateCopy reports whether an epoch came twice, and after its key was retired.
@@ -126,15 +144,23 @@ func (w *world) hasExpiredName(o *object) bool {
 	return o.isMisnamed() && w.old(time.Unix(0, closed))
 }
 
+// isOnExpiredChunk reports whether a finding names a chunk that is gone, and older than the retention.
+func (w *world) isOnExpiredChunk(f report.Finding) bool {
+	isNamed := func(o *object) bool { return get(path.Match(f.Object, o.name)) }
+	return (f.Kind == report.MissingChunk || f.Kind == report.Rollback) && slices.ContainsFunc(w.gone, func(o *object) bool { return w.old(o.stored) && isNamed(o) })
+}
+
 // wasFalseAlarm lists those of the release.
 func (w *world) wasFalseAlarm(f report.Finding) bool {
 	reusedName := strings.Contains(f.Message, "was enrolled again") || strings.Contains(f.Message, "Two enrolled keys") && !w.signedAtOnce(f.Source)
 	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
 	putBack := f.Kind == report.Unanchored && w.restored && slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.loggedAt > 0 })
 	isYoung := func(e *epoch) bool { return !w.old(e.at) }
-	expiredHole := f.Kind == report.Gap && (w.restored || w.hasCopy() || w.anyEpoch(f.Stream, func(e *epoch) bool { return e.late })) && !w.lacks(f, w.present(), isYoung)
+	expiredHole := f.Kind == report.Gap && !w.lacks(f, w.present(), isYoung)
 	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
-	return reusedName || oldAggregator || putBack || expiredName || expiredHole || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+	// It gave a hole the age of another branch's.
+	tooEarly := w.forks > 0 && w.lacks(f, w.present(), w.nextLooksNew)
+	return tooEarly || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -175,13 +201,15 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
 		return old.Kind == f.Kind && old.Stream == f.Stream && old.Object == f.Object
 	})
+	namedOnlyItsEnd := slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool {
+		return old.Stream == f.Stream && f.Epochs != nil && strings.Contains(old.Message, "perhaps earlier") && old.Epochs.Last == f.Epochs.Last
+	})
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
-	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && w.lied):
-	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
+	case f.Kind == report.Gap && namedOnlyItsEnd && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
