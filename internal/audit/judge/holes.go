@@ -39,7 +39,8 @@ func (s *Stream) hasTip(t Tip, inv *inventory) bool {
 func (t Tip) span() Span {
 	return Span{
 		Source: t.Source, First: t.Epochs, End: t.Epochs, Enter: t.Link, Last: t.Link,
-		Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1, Number: t.Number, LastNumber: t.Number,
+		Parent: t.Series, Series: t.Series, LastSeries: t.Series, ParentFirst: t.Epochs - 1,
+		Evolving: t.Evolving, Number: t.Number, LastNumber: t.Number,
 		Before: t.Records, Previous: t.To, From: t.To, To: t.To, FirstObject: t.Object, LastObject: t.Object,
 	}
 }
@@ -188,8 +189,8 @@ func nextTips(gone []Tip, datedAfter nodeSet, e evidence) (tips []Tip) {
 	for _, s := range e.tree.leaves {
 		if !s.IsExpiredEnd() {
 			tips = append(tips, Tip{
-				Node: s.end(), Source: s.Source, Series: s.LastSeries, Number: s.LastNumber, Records: s.total(), To: s.To,
-				Object: s.LastObject, Chunk: e.inventory.present[s.LastObject].Chunk,
+				Node: s.end(), Source: s.Source, Series: s.LastSeries, Evolving: s.Evolving, Number: s.LastNumber,
+				Records: s.total(), To: s.To, Object: s.LastObject, Chunk: e.inventory.present[s.LastObject].Chunk,
 			})
 		}
 	}

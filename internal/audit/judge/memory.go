@@ -118,13 +118,15 @@ type StreamMemory struct {
 // Tip is an epoch that nothing followed.
 type Tip struct {
 	Node
-	Source  string     `json:"source"`
-	Series  facts.Hash `json:"series"`
-	Number  uint64     `json:"number,omitempty"` // of that series, for an evolving key
-	Records uint64     `json:"records"`          // of the stream, up to here
-	To      int64      `json:"to"`
-	Object  string     `json:"object"`
-	Chunk   facts.Hash `json:"chunk,omitzero"`
+	Source string     `json:"source"`
+	Series facts.Hash `json:"series"`
+	// For an evolving key, the number of that series. The first two releases kept neither.
+	Evolving bool       `json:"evolving,omitempty"`
+	Number   uint64     `json:"number,omitempty"`
+	Records  uint64     `json:"records"` // of the stream, up to here
+	To       int64      `json:"to"`
+	Object   string     `json:"object"`
+	Chunk    facts.Hash `json:"chunk,omitzero"`
 	// Once it is gone: since when, and from when the retention of its chunk ran.
 	Gone     int64 `json:"gone,omitempty"`
 	Retained int64 `json:"dated,omitempty"`

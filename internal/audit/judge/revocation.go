@@ -34,6 +34,7 @@ func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, o
 	if followsHole && !slices.ContainsFunc(claimed, func(s Span) bool { return s.meets(last.End, last.End+1) }) {
 		there = t.Spans // the hole begins before those
 	}
+	there = slices.Concat(there, t.expiredEnds)
 	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
 	endIsNamed := next.End > 0 && next.Number == revokedFrom
 	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
@@ -72,9 +73,9 @@ func furthest(spans []Span) (last Span) {
 // judgeRevokedHole dates the hole before the first piece that is revoked as any other.
 func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Findings) PastHole {
 	h := Hole{Before: template.Before, After: e.tree.Revoked.Span}
-	for _, leaf := range e.tree.leaves {
-		if leaf.IsExpiredEnd() && h.Before.End < leaf.End && leaf.End < h.After.First {
-			h.Before = leaf
+	for _, end := range e.tree.expiredEnds {
+		if h.Before.End < end.End && end.End < h.After.First {
+			h.Before = end
 		}
 	}
 	past := e.recall(h)

@@ -13,6 +13,8 @@ type tree struct {
 	// counted is the spans of trusted keys, and those of retired keys that are
 	// shown to predate the retirement. refused is the others.
 	counted, refused []Span
+	// expiredEnds stand where branches ended until that expired.
+	expiredEnds []Span
 	// holes lie before the spans whose epoch before is not there.
 	holes []Hole
 	// ends are the last spans of the branches. leaves are those, and the spans before holes.
@@ -68,7 +70,7 @@ func (set nodeSet) add(nodes ...Node) {
 
 // newTree also takes the ends of branches that have expired.
 func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
-	t := &tree{Stream: s}
+	t := &tree{Stream: s, expiredEnds: expiredEnds}
 	held, continued, vouched := nodeSet{}, nodeSet{}, nodeSet{}
 	for _, o := range overlaps {
 		held.add(o.Held...)
@@ -229,7 +231,7 @@ func (t *tree) mayPrecede(leaf, after Span) bool {
 		return false
 	case leaf.LastSeries == after.Parent:
 		return true
-	case laterByBothClocks, leaf.LastNumber > after.Number:
+	case laterByBothClocks, after.Evolving && leaf.LastNumber > after.Number:
 		return false
 	case after.FollowsLoss():
 		return t.clash == nil || leaf.To <= after.From

@@ -155,12 +155,13 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	reusedName := strings.Contains(f.Message, "was enrolled again") || strings.Contains(f.Message, "Two enrolled keys") && !w.signedAtOnce(f.Source)
 	oldAggregator := f.Kind == report.Tampered && strings.Contains(f.Message, "of the invalid set")
 	putBack := f.Kind == report.Unanchored && w.restored && slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.loggedAt > 0 })
-	isYoung := func(e *epoch) bool { return !w.old(e.at) }
-	expiredHole := f.Kind == report.Gap && !w.lacks(f, w.present(), isYoung)
+	isNews := func(e *epoch) bool { return !w.old(e.at) && !e.pardoned }
+	expiredHole := f.Kind == report.Gap && !w.lacks(f, w.present(), isNews)
 	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
 	// It gave a hole the age of another branch's.
 	tooEarly := w.forks > 0 && w.lacks(f, w.present(), w.nextLooksNew)
-	return tooEarly || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool { return e.number == f.Epochs.Last+1 && !e.archived.IsZero() && w.old(e.at) })
+	return tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
 }
 
 func (w *world) signedAtOnce(source string) bool {
