@@ -117,7 +117,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
-	hasLostOutbox := slices.ContainsFunc(r.Findings, func(gap report.Finding) bool { return gap.Stream == f.Stream && w.lacksLostOutbox(gap) })
+	hadGap := w.anyEpoch(f.Stream, func(e *epoch) bool { return e.pardoned })
 	branched := w.isBranched(f.Stream)
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
@@ -135,7 +135,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case guessedBranch.holds(branched && changedByExpiry && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
 	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
-	case guessedBranch.holds(branched && hasLostOutbox && w.lacks(f, there, w.holds)):
+	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
 	default:

@@ -227,6 +227,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false retire log accept backfill log log wait,7 log hide,6 expire accept rotate",
 		"1,true,false,false log audit age lose-journal log damage,0,3 audit put-back",
 		"1,true,false,false log lie,0,6 rotate age",
+		"1,true,false,false log log clone wait backfill hide,5 accept age,1",
+		"1,true,false,true clock,0,3 accept age audit put-back",
 		"1,true,false,false hold replay,0,7 age misname hide accept expire",
 		"1,true,false,false hold replay,0,7 age misname withhold accept expire",
 		"0,true,false,false log backup log,0,5 rename,1 restore log age,5 log age,7 withhold log,0,3 stranger,0,3 wait audit,0,345",

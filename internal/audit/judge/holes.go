@@ -104,8 +104,12 @@ func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) 
 	starts := past.Starts
 	template.Settling = e.settling(h, past)
 	for _, part := range unclaimed(h, e.tree) {
+		isLast := part.After.start() == h.After.start()
+		if !isLast && e.tree.hasSpanAfter(part.After.start()) { // it is the hole before that span too
+			continue
+		}
 		gap := newGap(template, part, e)
-		if part.After.start() == h.After.start() {
+		if isLast {
 			gap.EarlierStarts = slices.DeleteFunc(slices.Clone(past.Starts), func(s Start) bool { return e.inventory.lost[s.Object] })
 			starts = withStart(starts, part.Start())
 		}

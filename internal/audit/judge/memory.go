@@ -251,7 +251,7 @@ func (m *Memory) HasDropped(objects []Object, log *facts.Log) bool {
 	}
 	return slices.ContainsFunc(objects, func(o Object) bool {
 		_, known := m.Chunks[o.Chunk]
-		return o.inChain() && !known && o.Place.Number < m.Expired[o.Place.Chain]
+		return o.inChain() && o.Place.Number < m.Expired[o.Place.Chain] && (!known || log.Find(o.Chunk) == nil)
 	})
 }
 
