@@ -79,7 +79,7 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		switch {
 		case !expired:
 			past.Starts = reportHole(template, h, past, e, out)
-		case len(unclaimed(h, e.tree)) > 0: // otherwise nothing of it has gone, and all has failed
+		case !e.isAllDamage(h):
 			out.excuse(by, newGap(template, h, e))
 		}
 		judged.someExcused = judged.someExcused || expired
@@ -97,6 +97,11 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		delete(judged.datedAfter, n)
 	}
 	return judged
+}
+
+// isAllDamage reports whether a hole's epochs have not gone, but failed.
+func (e evidence) isAllDamage(h Hole) bool {
+	return !h.Unsure && !e.hasBranches() && len(unclaimed(h, e.tree)) == 0
 }
 
 // reportHole returns the starts that the hole has had, with this audit's.
