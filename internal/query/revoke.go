@@ -23,6 +23,7 @@ type enrolledKey struct {
 	first, last  int64  // when it was archived; last is 0 if never before the theft
 	live         uint64 // the highest series before the theft
 	latest       uint64 // and in the last chunk before it
+	heardSince   bool   // the theft
 }
 
 // keyCollector finds the evolving keys that count.
@@ -50,6 +51,7 @@ func (c *keyCollector) Collect(found *audit.Found) {
 		c.keys[run.Key] = k
 		k.first = min(k.first, arrived)
 		if arrived >= c.theft {
+			k.heardSince = true
 			continue
 		}
 		number := run.After.Series
@@ -116,6 +118,10 @@ func (q *Query) RevokeSources(ctx context.Context, theft time.Time) (lines []ide
 		case k.last == 0 && sameSource(i-1):
 			q.Damage(fmt.Errorf("source %q also has the stream %s, which was first archived after that time, and stays valid. "+
 				"Unless you enrolled it on a clean device, add this line too: %v", k.source, series.StreamOf(k.root), line))
+			continue
+		case replaced && k.heardSince:
+			q.Damage(fmt.Errorf("source %q also has the stream %s, which seems to have been replaced before that time, and yet was archived after it. "+
+				"Unless those are late frames, add this line too: %v", k.source, series.StreamOf(k.root), line))
 			continue
 		case replaced:
 			continue

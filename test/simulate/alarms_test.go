@@ -35,6 +35,9 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	case report.MissingChunk: // of the false names in a chain, only the highest is reported
 		isMisnamed := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.isMisnamed() })
 		return isMisnamed && !w.acceptedNames[f.Object]
+	case report.Rollback: // a loss shows only once a log that was harmed is whole again
+		wasLost := slices.ContainsFunc(w.gone, func(o *object) bool { return o.name == f.Object && !o.expired && !w.has(o.content) })
+		return w.logHarmed && wasLost && !w.acceptedNames[f.Object]
 	case report.Gap: // one among a retired key's epochs shows when a trusted key goes on from them
 		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
 	}

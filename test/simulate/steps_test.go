@@ -238,7 +238,7 @@ func (w *world) accept(a, b int) {
 		if f.Kind == report.Fork && w.accepted[f.ID] == "" {
 			w.forksSeen++
 		}
-		if f.Kind == report.MissingChunk {
+		if f.Kind == report.MissingChunk || f.Kind == report.Rollback {
 			w.acceptedNames[f.Object] = true
 		}
 		w.accepted[f.ID] = "known"

@@ -146,7 +146,7 @@ type world struct {
 	archive, state, catalogFiles   *files
 	witnessed                      // only with a policy
 	accepted                       map[string]string
-	acceptedNames                  map[string]bool // the objects of accepted missing chunks
+	acceptedNames                  map[string]bool // the objects of accepted losses
 	inventory                                      // only with a roster
 
 	epochs        []*epoch

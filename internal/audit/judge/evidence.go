@@ -56,7 +56,7 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Signed = min(past.Signed, t.Retained)
 		}
 	}
-	claimedByFailed := slices.ContainsFunc(e.tree.Failed, func(s Span) bool { return s.isVouched() && s.end() == start })
+	claimedByFailed := slices.ContainsFunc(e.tree.claimed(), func(s Span) bool { return s.end() == start })
 	past.WasArchived = past.WasArchived || claimedByFailed
 	// An epoch is older than one that follows it.
 	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))

@@ -223,6 +223,8 @@ type LostEnd struct {
 	Stream   string
 	Was, Now Head
 	Arrived  int64 // by when they had come, or date.Never
+	// GoesOn is set if what is left was signed later, or came later.
+	GoesOn bool
 }
 
 // RemovedDamage is an object that no chain holds and that had findings, and has since been removed or replaced.

@@ -160,13 +160,13 @@ func formerStarts(h Hole, t *tree) (starts []uint64) {
 	return append(starts, 0)
 }
 
-// unclaimed returns the parts of a hole that no failed piece claims. Those that one does
-// are in its finding already, unless that claim is anyone's: it takes a trusted distiller's signature.
+// unclaimed returns the parts of a hole that no failed piece of its branch claims.
 func unclaimed(h Hole, t *tree) (parts []Hole) {
 	end := h.After
-	claims := slices.DeleteFunc(slices.Clone(t.Failed), func(failed Span) bool {
+	claims := slices.DeleteFunc(t.claimed(), func(failed Span) bool {
 		otherBranch := t.clash != nil && failed.LastSeries != end.Parent && failed.Parent != h.Before.LastSeries
-		return !failed.isVouched() || otherBranch
+		otherLastEpoch := failed.meets(end.First-1, end.First) && !failed.holdsIn(end.Parent, end.First-1)
+		return otherBranch || otherLastEpoch
 	})
 	for _, next := range append(claims, end) {
 		if next.First > end.First || next.End <= h.Before.End {

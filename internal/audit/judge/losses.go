@@ -122,9 +122,12 @@ func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
 	heads := headsOf(s, true)
 	for _, id := range slices.Sorted(maps.Keys(inv.memory.Heads)) {
 		was, now := inv.memory.Heads[id], heads[id]
-		if now.End < was.End && !clock.Expired(was.Time) {
-			out.report(LostEnd{Stream: id, Was: was, Now: now, Arrived: cmp.Or(inv.absent[was.Object].Seen, date.Never)})
+		if now.End >= was.End || clock.Expired(was.Time) {
+			continue
 		}
+		lost := LostEnd{Stream: id, Was: was, Now: now, Arrived: cmp.Or(inv.absent[was.Object].Seen, date.Never)}
+		lost.GoesOn = now.Time > was.Time || now.End > 0 && inv.seen(now.Object) > lost.Arrived
+		out.report(lost)
 	}
 }
 

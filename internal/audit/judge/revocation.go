@@ -25,8 +25,7 @@ func (r *RevokedStart) before(other *RevokedStart) bool {
 // revoked series, which is older than the theft, says where it ends.
 func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, out *Findings) (past []PastHole) {
 	t, next := e.tree, cmp.Or(e.tree.Revoked, new(RevokedStart))
-	// What a trusted distiller lists is in a finding of its own if it has failed.
-	claimed := slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
+	claimed := t.claimed()
 	there := slices.Concat(t.Spans, claimed)
 	last := furthest(t.Spans)
 	template.Hole, template.Arrived = Hole{Before: last}, date.Never

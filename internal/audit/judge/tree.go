@@ -156,6 +156,11 @@ func (t *tree) sortOutRetired(vouched nodeSet) {
 	slices.SortFunc(t.refused, byEpochs)
 }
 
+// claimed returns the failed spans that a trusted distiller lists. Each is in a finding of its own.
+func (t *tree) claimed() []Span {
+	return slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
+}
+
 func (t *tree) hasSpanAfter(n Node) bool {
 	return slices.ContainsFunc(t.Spans, func(s Span) bool { return s.start() == n })
 }
@@ -243,9 +248,10 @@ func (t *tree) mayPrecede(leaf, after Span) bool {
 
 // skips returns the spans that an evolving key signed in place of earlier series.
 func (t *tree) skips() (skips []Span) {
+	listed := slices.Concat(t.Spans, t.claimed())
 	for _, s := range t.counted {
 		skipsAll := s.First == 0 && s.Number > 0
-		skipsSome := slices.ContainsFunc(t.Spans, func(before Span) bool { return before.end() == s.start() && s.skipsSeries(before) })
+		skipsSome := slices.ContainsFunc(listed, func(before Span) bool { return before.end() == s.start() && s.skipsSeries(before) })
 		if skipsAll || skipsSome {
 			skips = append(skips, s)
 		}

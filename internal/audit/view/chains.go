@@ -102,7 +102,7 @@ func describeLostEnd(lost judge.LostEnd) Finding {
 	was, now := lost.Was, lost.Now
 	f := Finding{concern: anything.of(was.Source).until(lost.Arrived, was.Time)}
 	f.ID, f.Kind = report.ID(report.Rollback, lost.Stream, fmt.Sprint(now.End, was.End)), report.Rollback
-	if now.Time > was.Time { // another branch goes on, and the id must not follow it
+	if lost.GoesOn { // the id must not follow another branch
 		f.ID, f.aliases = report.ID(report.Rollback, lost.Stream, fmt.Sprint("up to ", was.End)), []string{f.ID}
 	}
 	f.Source, f.Object, f.Stream = was.Source, was.Object, lost.Stream
