@@ -126,7 +126,7 @@ func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
 			continue
 		}
 		lost := LostEnd{Stream: id, Was: was, Now: now, Arrived: cmp.Or(inv.absent[was.Object].Seen, date.Never)}
-		lost.GoesOn = now.Time > was.Time || now.End > 0 && inv.seen(now.Object) > lost.Arrived
+		lost.GoesOn = now.Time > was.Time || now.End > 0 && inv.present[now.Object].Arrival.Seen > lost.Arrived
 		out.report(lost)
 	}
 }

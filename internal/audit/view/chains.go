@@ -101,9 +101,11 @@ func describeLost(lost judge.LostChunks) Finding {
 func describeLostEnd(lost judge.LostEnd) Finding {
 	was, now := lost.Was, lost.Now
 	f := Finding{concern: anything.of(was.Source).until(lost.Arrived, was.Time)}
-	f.ID, f.Kind = report.ID(report.Rollback, lost.Stream, fmt.Sprint(now.End, was.End)), report.Rollback
+	exact := report.ID(report.Rollback, lost.Stream, fmt.Sprint(now.End, was.End))
+	upToEnd := report.ID(report.Rollback, lost.Stream, fmt.Sprint("up to ", was.End))
+	f.ID, f.Kind, f.aliases = exact, report.Rollback, []string{exact, upToEnd}
 	if lost.GoesOn { // the id must not follow another branch
-		f.ID, f.aliases = report.ID(report.Rollback, lost.Stream, fmt.Sprint("up to ", was.End)), []string{f.ID}
+		f.ID = upToEnd
 	}
 	f.Source, f.Object, f.Stream = was.Source, was.Object, lost.Stream
 	f.Extent = report.NewExtent(now.End, was.End, now.Time, was.Time)
