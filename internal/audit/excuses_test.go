@@ -81,6 +81,28 @@ func TestALongerRetentionUsesNoPrunedSummary(t *testing.T) {
 	r.Expect(r.Audit(r.NewOnly, retention(90*day)), 1)
 }
 
+func TestDamageIsNotCalledExpired(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	old := r.Chunk(web.Lines("a"))
+	r.Expect(r.Audit(r.WithState, retention(30*day)), 1)
+	r.Wait(29 * day)
+	r.Chunk(web.Lines("b"))
+	damaged := r.Chunk(web.Lines("c"))
+	r.Chunk(web.Lines("d"))
+	r.Expect(r.Audit(r.WithState, retention(30*day)), 4)
+	r.Wait(2 * day)
+	r.Remove(old)
+	r.Flip(damaged, 20)
+	got := r.Audit(r.WithState, retention(30*day))
+	r.Expect(got, 2, "tampered web 2-2")
+	for _, x := range got.Excused {
+		if x.Kind == report.Gap && x.Epochs.Last > 0 {
+			t.Errorf("only epoch 0 has expired: %s", x.Message)
+		}
+	}
+}
+
 func TestNoNameHidesAChunkFromEveryShard(t *testing.T) {
 	r := pipetest.New(t)
 	name := chunks(r, r.Device("web"), 3)[1]

@@ -40,6 +40,13 @@ func TestAFoldHidesNothing(t *testing.T) {
 		"replayed": {func(r *pipetest.Rig, _ string, frames pipetest.Frames) {
 			r.ChunkBy(r.DistillConfig("other"), frames)
 		}, 0},
+		"a second chunk of its number": {func(r *pipetest.Rig, victim string, _ pipetest.Frames) {
+			first := r.Manifest(victim)
+			second := r.ChunkBy(r.DistillConfig("other"), r.Device("db").Stop())
+			r.Doctor(second, func(d *pipetest.Draft) {
+				d.Slot, d.Previous, d.PreviousClosed = first.Slot, first.Previous, first.PreviousClosed
+			})
+		}, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := pipetest.New(t)

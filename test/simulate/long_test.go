@@ -30,7 +30,6 @@ var faults = map[string][]edit{
 	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, expired)", "batch"}},
 
 	"a fold hides a changed chunk":     {{"internal/audit/listing.go", " || read.Stamp(l.objects[at]) != r.Checked.Stamp", " || read.Version == 0"}},
-	"a fold hides a second chunk":      {{"internal/audit/listing.go", "if !slots.Enclose(fold.elisions) {", "if false && !slots.Enclose(fold.elisions) {"}},
 	"the catalog goes by names":        {{"internal/audit/read/read.go", "text = append(append(text, obj.Version...), ' ')", ""}},
 	"the catalog rules out too much":   {{"internal/audit/catalog/catalog.go", "passage < len(l.lacks) && l.lacks[passage]", "passage < len(l.lacks)"}},
 	"the catalog keeps damaged chunks": {{"internal/audit/catalog/write.go", " && !o.Damaged()", ""}},
@@ -54,7 +53,7 @@ var faults = map[string][]edit{
 
 	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
 	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
-	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after ", link, " before "`, `"lost before "`}},
+	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after", start.Link.String(), "before"`, `"lost before"`}},
 	"a smaller log is adopted in silence": {{judged + "witnessed.go", "out.report(AbandonedLog{tree})", ""}},
 	"a removed name takes its claim back": {{judged + "judge.go", "chain.misnamed = chain.misnamed.higher(claim.NameClaim)", ""}},
 	"a name covers all chunks up to it": {
@@ -122,6 +121,8 @@ var faults = map[string][]edit{
 	"an expired stop is a silence":     {{judged + "stream.go", "if e.endIsOld(end) {", "if false {"}},
 	"a fork's id follows its chunks":   {{judged + "fork.go", "hidden && holeExcused || ", ""}},
 	"no successor vouches":             {{judged + "tree.go", "return s.Retired == 0 && (", "return false && ("}},
+	"a branch ends in a late copy":     {{judged + "tree.go", " && !t.goesOnLate(span)", ""}},
+	"a gap's id follows its start":     {{viewed + "streams.go", "slices.Clone(gap.EarlierStarts)", "slices.Clone(gap.EarlierStarts[:0])"}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},
 	"an unread chunk is evidence": {
 		{judged + "memory.go", "if c.Verified || c.Damaged {", "if true {"},
@@ -132,6 +133,7 @@ var faults = map[string][]edit{
 func TestEachFaultIsFound(t *testing.T) {
 	for name, undo := range faults {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			out, _ := runEdited(t, undo, "JudgedWrongly|Random", "POSLO_HISTORIES=200000")
 			before, after, found := strings.Cut(out, "POSLO_HISTORY=")
 			if !found || strings.Contains(out, "panic") {

@@ -106,7 +106,7 @@ func build(t *testing.T, edits []edit) (program string) {
 	overlay := filepath.Join(dir, "overlay.json")
 	must(os.WriteFile(overlay, get(json.Marshal(map[string]map[string]string{"Replace": files})), 0o600))
 	program = filepath.Join(dir, "simulate.test")
-	out, err := exec.Command("go", "test", "-c", "-o", program, "-overlay", overlay, "-vet=off").CombinedOutput()
+	out, err := exec.Command("go", "test", "-c", "-o", program, "-overlay", overlay, "-vet=off", "-ldflags=-w").CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}

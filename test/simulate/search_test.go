@@ -227,6 +227,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false retire log accept backfill log log wait,7 log hide,6 expire accept rotate",
 		"1,true,false,false log audit age lose-journal log damage,0,3 audit put-back",
 		"1,true,false,false log lie,0,6 rotate age",
+		"0,true,false,false log clone accept wait,1 accept wait,1 wait,1 wait expire",
 		"0,true,false,false log log clone log replay,4 log damage,4,5 wait,7 accept,3,3",
 		"0,false,false,false withhold clone log damage,0,5 rotate log,7,5 audit,6,772",
 		"0,true,false,false enrol log swap hold,0,3 theft,0,2 damage,4,3 log,0,7",
