@@ -114,7 +114,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 		return o.closed.After(o.stored) || slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.After(o.stored) })
 	})
 	clockless := slices.ContainsFunc(expired, func(o *object) bool {
-		older := !o.stored.After(w.firstAudit) || o.putBack
+		older := !o.stored.After(w.firstAudit) || !o.putBack.IsZero()
 		return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap

@@ -77,7 +77,7 @@ func (w *world) putBack(a, b int) {
 		return
 	}
 	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && o.loggedAt == 0
-	back := object{content: o.content, name: o.name, stored: stored, putBack: true, looksNew: unseen}
+	back := object{content: o.content, name: o.name, stored: stored, putBack: w.now, looksNew: unseen}
 	if at < 0 {
 		w.put(&back)
 	} else {

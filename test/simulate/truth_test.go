@@ -237,6 +237,13 @@ func (w *world) isLast(e *epoch, there map[*epoch]bool) bool {
 	return !w.anyEpoch(e.stream, func(later *epoch) bool { return there[later] && later.follows(e) })
 }
 
+// cameBackLately reports whether an epoch is in a chunk that was put back within the longest silence, and looks new.
+func (w *world) cameBackLately(e *epoch) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool {
+		return o.looksNew && w.now.Sub(o.putBack) <= maxSilence && slices.Contains(o.epochs, e)
+	})
+}
+
 func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
 	for e := range there {
 		heard := slices.ContainsFunc(w.objects, func(o *object) bool { return w.now.Sub(o.stored) <= maxSilence && slices.Contains(o.epochs, e) })
@@ -248,6 +255,7 @@ func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
 		case slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Stream == e.stream && f.Kind != report.Gap }):
 		case slices.ContainsFunc(r.Departures(), func(x report.Excuse) bool { return x.Stream == e.stream }): // callRoll has checked it
 		case signedAgainAsNew.holds(w.lied):
+		case putBackUnseen.holds(w.policy && w.cameBackLately(e)):
 		case endedBranch.holds(w.forks > 0):
 		case afterRetirement.holds(w.cameAfterRetirement(e)):
 		default:

@@ -104,8 +104,8 @@ type object struct {
 	*content
 	name    string
 	stored  time.Time
-	expired bool // the lifecycle rule has removed it
-	putBack bool
+	expired bool      // the lifecycle rule has removed it
+	putBack time.Time // when it was, or zero
 	// looksNew is set if it was put back before the state had seen its chain that far, or before the witnesses had seen it.
 	looksNew bool
 }
