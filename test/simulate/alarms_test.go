@@ -48,7 +48,7 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {
 	return w.silence && f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		stopped := w.anyEpoch(e.stream, func(later *epoch) bool {
-			return later.closing && later.follows(e) && !later.archived.IsZero() && (there[later] || !later.pardoned)
+			return later.closing && w.counts(later) && later.follows(e) && !later.archived.IsZero() && (there[later] || !later.pardoned)
 		})
 		wentOn := w.anyEpoch(e.stream, func(next *epoch) bool {
 			return next.parent == e && there[next] && w.counts(next) && (!w.cameAfterRetirement(next) || w.isVouchedFor(next, there) && !w.lied)

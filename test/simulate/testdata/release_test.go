@@ -160,8 +160,10 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
 	// It gave a hole the age of another branch's.
 	tooEarly := w.forks > 0 && w.lacks(f, w.present(), w.nextLooksNew)
-	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool { return e.number == f.Epochs.Last+1 && !e.archived.IsZero() && w.old(e.at) })
-	return tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && w.hasLateCopy()
+	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
+		return e.number == f.Epochs.Last+1 && w.counts(e) && (w.present()[e] || !e.archived.IsZero() && w.old(e.at))
+	})
+	return tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && (w.hasLateCopy() || w.restored)
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -189,6 +191,12 @@ func (w *world) wasMiscounted() bool {
 	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || lostOutbox || w.forks > 0 || w.policy && !w.logIsSound())
 }
 
+// isUntrusted reports whether a stream is the stranger's, or has an epoch that does not count.
+func (w *world) isUntrusted(stream string) bool {
+	_, made := strangers()
+	return stream == made.epochs[0].stream || w.anyEpoch(stream, func(e *epoch) bool { return !w.counts(e) })
+}
+
 // isTakenAway reports whether a finding is about a chunk that is gone, and did not just expire.
 func (w *world) isTakenAway(f report.Finding) bool {
 	return slices.ContainsFunc(w.gone, func(o *object) bool {
@@ -214,7 +222,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
-	case f.Kind == report.Tampered && w.anyEpoch(f.Stream, func(e *epoch) bool { return !w.counts(e) }): // it did not verify what is revoked
+	case f.Kind == report.Tampered && w.isUntrusted(f.Stream): // it did not verify what does not count
 	case strings.Contains(f.Message, "Two enrolled keys") && w.enrolledStreams(f.Source) > 2: // it compared only neighbours
 	default:
 		return false
