@@ -188,7 +188,7 @@ func (w *world) enrolledStreams(source string) int {
 func (w *world) wasMiscounted() bool {
 	refused := slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 })
 	lostOutbox := slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.number > lossStep })
-	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || lostOutbox || w.forks > 0 || w.policy && !w.logIsSound())
+	return refused || w.hasSwapped("") || w.hasRetiredKey() && (w.hasLateCopy() || lostOutbox || w.forks > 0 || w.policy && (w.restored || !w.logIsSound()))
 }
 
 // isUntrusted reports whether a stream is the stranger's, or has an epoch that does not count.
