@@ -227,6 +227,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false retire log accept backfill log log wait,7 log hide,6 expire accept rotate",
 		"1,true,false,false log audit age lose-journal log damage,0,3 audit put-back",
 		"1,true,false,false log lie,0,6 rotate age",
+		"1,true,false,false enrol hold clock,0,5 preempt audit wait,3 log audit revoke theft",
 		"0,true,true,false log stop age,1",
 		"0,false,false,true log wait outage lie stranger",
 		"1,false,true,false,roster=edge join,1 log,1 audit wait log,1 wait,1",

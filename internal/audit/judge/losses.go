@@ -125,9 +125,9 @@ func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
 		if now.End >= was.End || clock.Expired(was.Time) {
 			continue
 		}
-		lost := LostEnd{Stream: id, Was: was, Now: now, Arrived: cmp.Or(inv.absent[was.Object].Seen, date.Never)}
-		lost.GoesOn = now.Time > was.Time || now.End > 0 && inv.present[now.Object].Arrival.Seen > lost.Arrived
-		out.report(lost)
+		cameLater := now.End > 0 && was.Seen != 0 && inv.present[now.Object].Arrival.Seen > was.Seen
+		arrived := cmp.Or(inv.absent[was.Object].Seen, date.Never)
+		out.report(LostEnd{Stream: id, Was: was, Now: now, Arrived: arrived, GoesOn: now.Time > was.Time || cameLater})
 	}
 }
 

@@ -103,6 +103,8 @@ type Head struct {
 	End    uint64 `json:"end"`
 	Time   int64  `json:"time"`
 	Object string `json:"object"`
+	// Seen is when an audit first saw that, or 0 if an earlier release's did.
+	Seen int64 `json:"seen,omitempty"`
 }
 
 // StreamMemory is what an audit hands to the next of one stream: where its branches
@@ -218,6 +220,7 @@ func (u *Update) AddEvidence(m *Memory) {
 	}
 	for id, head := range u.heads {
 		if head.End > m.Heads[id].End {
+			head.Seen = u.clock.Now.UnixNano()
 			m.Heads[id] = head
 		}
 	}

@@ -213,11 +213,13 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	namedOnlyItsEnd := slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool {
 		return old.Stream == f.Stream && f.Epochs != nil && strings.Contains(old.Message, "perhaps earlier") && old.Epochs.Last == f.Epochs.Last
 	})
+	hadNoGap := !slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool { return old.Kind == report.Gap && old.Stream == f.Stream })
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
+	case hadNoGap && w.lacks(f, w.present(), func(e *epoch) bool { return e.archived.IsZero() && !w.old(e.at) }): // it passed over what was withheld
 	case f.Kind == report.Gap && namedOnlyItsEnd && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
