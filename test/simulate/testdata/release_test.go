@@ -217,6 +217,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
+	case w.logHarmed && strings.Contains(f.Message, "The witnessed log has") && w.isTakenAway(f): // it forgot the entries of a longer log
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
 	case hadNoGap && w.lacks(f, w.present(), func(e *epoch) bool { return e.archived.IsZero() && !w.old(e.at) }): // it passed over what was withheld
