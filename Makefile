@@ -32,6 +32,7 @@ test:
 test-more: bench-test
 	$(GO) test -count=1 -tags purego ./core/...
 	cd test/e2e && $(GO) test -count=1 -timeout 30m -tags released -run '^TestReleased' $(TESTFLAGS)
+	cd test/simulate && $(GO) test -count=1 -tags simulate -run EachEditFits
 	cd test/manual && $(GO) test -count=1 -timeout 30m -parallel 1 -tags manual $(TESTFLAGS)
 	cd test/witness && $(GO) test -count=1 $(TESTFLAGS) ./...
 	cd test/browser && $(GO) test -count=1 $(TESTFLAGS)

@@ -61,7 +61,7 @@ an archive that was cut off or rewritten, with no state of its own.`,
 			}
 			c, added, err := j.Run(ctx)
 			if err == nil {
-				_, err = fmt.Fprintf(stdout, "OK: %s added; the log is witnessed until %s, by %s.\n", report.Count(added, "chunk"), report.Stamp(c.Last), text.Safe(strings.Join(c.Witnesses, ", ")))
+				_, err = fmt.Fprintf(stdout, "OK: %s added; the log is witnessed until %s, by %s.\n", report.Count(added, "chunk"), report.TimeText(c.Last), text.Safe(strings.Join(c.Witnesses, ", ")))
 			}
 			return err
 		}),

@@ -80,7 +80,7 @@ func tell(name string, tally input.Tally) {
 	if tally.Newest.IsZero() {
 		return
 	}
-	said := fmt.Sprintf("%s: %s from %s to %s", name, report.Count(tally.Lines, "line"), report.Stamp(tally.Oldest), report.Stamp(tally.Newest))
+	said := fmt.Sprintf("%s: %s from %s to %s", name, report.Count(tally.Lines, "line"), report.TimeText(tally.Oldest), report.TimeText(tally.Newest))
 	if tally.Untimed > 0 {
 		said += fmt.Sprintf("; %d had no time, and took a neighbour's", tally.Untimed)
 	}

@@ -40,7 +40,7 @@ contents: only an audit verifies them.`,
 				for _, source := range sources {
 					from, to := "-", "-"
 					if !source.To.IsZero() {
-						from, to = report.Stamp(source.From), report.Stamp(source.To)
+						from, to = report.TimeText(source.From), report.TimeText(source.To)
 					}
 					fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", from, to, humanize.Comma(int64(source.Records)), text.Quote(source.Source))
 				}

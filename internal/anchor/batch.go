@@ -28,7 +28,8 @@ type batch struct {
 func nextBatch(s state, last published, adopted [][]byte, objects survey, logged map[uint64]bool) batch {
 	b := batch{inventory: objects.kept, adopted: len(adopted), matched: len(objects.found) > 0, more: objects.more}
 	for _, entry := range adopted {
-		if encoded, _, _ := anchors.ParseEntry(entry); encoded != nil {
+		encoded, _, _ := anchors.ParseEntry(entry)
+		if encoded != nil {
 			logged[shortID(anchors.ReadChunk(encoded))] = true
 			b.chunks++
 		}

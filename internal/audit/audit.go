@@ -126,7 +126,8 @@ func run(ctx context.Context, o Options, r *report.Report) (save func() error, e
 		if err != nil {
 			return nil, err
 		}
-		if unsafe := store.CheckCell(ctx, o.State); unsafe != nil {
+		unsafe := store.CheckCell(ctx, o.State)
+		if unsafe != nil {
 			r.Notices = append(r.Notices, report.Notice{Kind: report.Setup, Message: "The state can be lost: " + unsafe.Error() + "."})
 		}
 	}
@@ -137,7 +138,7 @@ func run(ctx context.Context, o Options, r *report.Report) (save func() error, e
 		return nil, err
 	}
 	// It comes before the state, since a new-only audit does not read again what that has.
-	if e.scan.inspector.harvests && ctx.Err() == nil {
+	if e.scan.inspector.fillsCatalog && ctx.Err() == nil {
 		e.commit(ctx, o)
 	}
 	e.fill(r, o, saved.Memory)

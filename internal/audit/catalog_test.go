@@ -538,7 +538,7 @@ func TestAReplayOfAColdChunksFrameStopsNothingElse(t *testing.T) {
 	}
 }
 
-func TestAStrangerKeepsNoChunkOutOfTheCatalogOrTheFolds(t *testing.T) {
+func TestAStrangerKeepsNoChunkOutOfTheCatalogOrThePacks(t *testing.T) {
 	r := pipetest.New(t)
 	key := r.Key(identity.Device, "stranger")
 	web, stranger := r.Device("web"), r.Device("x", func(c *edge.Config) { c.Key, c.Variant = key, core.Fine })
@@ -549,7 +549,7 @@ func TestAStrangerKeepsNoChunkOutOfTheCatalogOrTheFolds(t *testing.T) {
 	first := r.Audit(r.NewOnly, r.WithCatalog)
 	second, full := r.Audit(r.NewOnly), r.Audit(r.WithCatalog)
 	r.Expect(second, 0, "invalid-on-arrival")
-	if len(folded(r)) < 10 || full.Chunks.Compared != 40 || second.Findings[0].Message != first.Findings[0].Message {
-		t.Errorf("%d chunks are folded, and %d compared: %v", len(folded(r)), full.Chunks.Compared, second.Findings)
+	if len(packed(r)) < 10 || full.Chunks.Compared != 40 || second.Findings[0].Message != first.Findings[0].Message {
+		t.Errorf("%d chunks are packed, and %d compared: %v", len(packed(r)), full.Chunks.Compared, second.Findings)
 	}
 }

@@ -93,9 +93,9 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	kept := keptGroups(in, o, l)
 	s := newScan(in, l, o.Clock, o.Progress, o.State != nil && !o.Narrow())
 	s.add(ctx, l.visible(), kept)
-	s.unfoldDisturbed()
+	s.unpackDisturbed()
 	s.lookAgain(ctx, list)
-	s.unfoldDisturbed()
+	s.unpackDisturbed()
 	if log != nil && !wholeLog && memory.HasDropped(s.groups.sum().Objects, log) {
 		x.saved.Groups = nil // the scan has added to them
 		return x.examine(ctx, true)
@@ -116,7 +116,7 @@ func (x examiner) examine(ctx context.Context, wholeLog bool) (*Examination, err
 	if len(s.errs) == 0 {
 		e.overlaps = s.settleOverlaps(ctx, x.saved.Overlaps)
 	}
-	l.objects, l.foldOf = nil, nil // they are most of a new-only audit's memory
+	l.objects, l.packOf = nil, nil // they are most of a new-only audit's memory
 	x.conclude(e, keys)
 	if logErr != nil {
 		e.Errors = append(e.Errors, fmt.Errorf("reading the witnessed log: %w", logErr))
@@ -131,7 +131,7 @@ func (x examiner) inspector(objects []store.Object, log *facts.Log, streams stre
 		calendar: date.Calendar{Now: x.Now, Log: log, Slack: x.MaxAnchorAge, LastAudit: memory.Last, Reached: memory.Reached()},
 		keys:     judge.Keys{Trust: x.Trust, Credentials: memory.Credentials(x.Trust), Now: x.Now},
 		mode:     x.Mode, shard: x.Shard, scope: x.Scope, streams: streams, collector: x.collector,
-		harvests: x.catalog != nil && x.collector == nil && x.Mode == core.ModeAll && !x.Narrow(),
+		fillsCatalog: x.catalog != nil && x.collector == nil && x.Mode == core.ModeAll && !x.Narrow(),
 	}
 	if x.NewOnly {
 		in.earlier = x.saved.Checks

@@ -54,7 +54,7 @@ func (g *groups) addGroup(group state.Group) {
 	}
 	last.Survey.Merge(group.Survey)
 	last.Inputs = append(last.Inputs, group.Inputs...)
-	last.Folds, last.Folded = append(last.Folds, group.Folds...), last.Folded+group.Folded
+	last.Packs, last.Packed = append(last.Packs, group.Packs...), last.Packed+group.Packed
 }
 
 func (g *groups) sum() *judge.Survey {
@@ -82,29 +82,29 @@ func basis(o Options) string {
 	return fmt.Sprint(judge.Version, " ", modeNames[o.Mode], " ", o.Trust.Digest(), " ", retired)
 }
 
-// keptGroup is a saved group that still stands, with the reading of each of its objects that is in no fold.
+// keptGroup is a saved group that still stands, with the reading of each of its objects that is in no pack.
 type keptGroup struct {
 	state.Group
 	readings []*reading
 }
 
-// keptGroups returns those that still stand, by the names of those objects. It unfolds all that cannot be elided.
+// keptGroups returns those that still stand, by the names of those objects. It unpacks all that cannot be elided.
 func keptGroups(in inspector, o Options, l *listing) map[string]*keptGroup {
 	saved := l.saved
 	if !o.NewOnly || o.Narrow() || saved.Basis != basis(o) {
-		for id := range saved.Folds {
-			saved.Unfold(id, saved.Groups)
+		for id := range saved.Packs {
+			saved.Unpack(id, saved.Groups)
 		}
 		return nil
 	}
-	saved.UnfoldStrays()
-	sieve := judge.NewSieve(saved.Surveys(), saved.Overlaps, saved.Memory, leeway(o, in.calendar))
+	saved.UnpackStrays()
+	elider := judge.NewElider(saved.Surveys(), saved.Overlaps, saved.Memory, elisionRules(o, in.calendar))
 	kept := map[string]*keptGroup{}
 	for i := range saved.Groups {
 		group := &saved.Groups[i]
-		for _, id := range group.Folds {
-			if !l.elide(id, in, sieve) {
-				saved.Unfold(id, saved.Groups)
+		for _, id := range group.Packs {
+			if !l.elide(id, in, elider) {
+				saved.Unpack(id, saved.Groups)
 			}
 		}
 		g := &keptGroup{*group, recallGroup(in, *group, l)}
@@ -112,7 +112,7 @@ func keptGroups(in inspector, o Options, l *listing) map[string]*keptGroup {
 			kept[r.object.Name] = g
 		}
 		if g.readings == nil {
-			l.unfold(group.Folds, saved.Groups)
+			l.unpack(group.Packs, saved.Groups)
 		}
 	}
 	return kept

@@ -40,12 +40,12 @@ type reading struct {
 	counted facts.Counted
 	// recalled is set if its checks are the state's, and kept if its part of the survey is too.
 	recalled, kept bool
-	// hearsay is set if its checks are the catalog's, and its bytes were not read.
-	hearsay bool
+	// fromCatalog is set if its checks are the catalog's, and its bytes were not read.
+	fromCatalog bool
 }
 
 func (r *reading) checked() state.Checked {
-	return state.Checked{Stamp: read.Stamp(r.object), Checks: r.checks}
+	return state.Checked{VersionID: read.VersionID(r.object), Checks: r.checks}
 }
 
 func (r *reading) inputs(arrival date.Arrival) uint64 { return state.Inputs(r.checked(), arrival.At) }
@@ -61,9 +61,9 @@ type Found struct {
 
 	lacks   catalog.Lacks
 	reading *reading
-	// harvested is set if its words were collected. unread says why its records could not be read.
-	harvested bool
-	unread    error
+	// hasWords is set if its words were collected. unread says why its records could not be read.
+	hasWords bool
+	unread   error
 }
 
 // RulesOut reports whether the catalog shows that an umbrella has no record with all the options' words.
@@ -83,8 +83,8 @@ type inspector struct {
 	scope   view.Scope
 	streams streamChoice
 	earlier map[string]state.Checked // nil unless new-only
-	// harvests is set if what is decoded goes into the catalog.
-	harvests bool
+	// fillsCatalog is set if what is decoded goes into the catalog.
+	fillsCatalog bool
 	// collector, if set, verifies the records that it needs.
 	collector Collector
 }
@@ -103,7 +103,7 @@ func (in inspector) date(claim date.Claim) date.Arrival {
 // noted returns the checks that a new-only audit has of this version of an object.
 func (in inspector) noted(obj store.Object) facts.Checks {
 	earlier, known := in.earlier[obj.Name]
-	if !known || earlier.Stamp != read.Stamp(obj) {
+	if !known || earlier.VersionID != read.VersionID(obj) {
 		return facts.Checks{}
 	}
 	return earlier.Checks
@@ -146,14 +146,15 @@ func (in inspector) inspect(ctx context.Context, obj store.Object, earlier *read
 	if err == nil || errors.Is(err, store.ErrChanged) || ctx.Err() != nil {
 		return found, err
 	}
-	found = in.fromEntry(entry, &reading{object: obj, share: unreadable, checks: entry.Checks, hearsay: true})
+	found = in.fromEntry(entry, &reading{object: obj, share: unreadable, checks: entry.Checks, fromCatalog: true})
 	found.unread = err
 	return found, nil
 }
 
 // entryOf returns nil too if an audit has found the object damaged, or records of a refused frame may count.
 func (in inspector) entryOf(ctx context.Context, obj store.Object, earlier *reading) *catalog.Entry {
-	if in.catalog == nil || in.noted(obj).Content != "" || earlier != nil && earlier.checks.Content != "" {
+	foundDamaged := in.noted(obj).Content != "" || earlier != nil && earlier.checks.Content != ""
+	if in.catalog == nil || foundDamaged {
 		return nil
 	}
 	entry := in.catalog.Find(ctx, obj)
@@ -166,7 +167,7 @@ func (in inspector) entryOf(ctx context.Context, obj store.Object, earlier *read
 
 // spare returns the reading of an object that the catalog has, or nil if its records have to be decoded.
 func (in inspector) spare(ctx context.Context, obj store.Object, entry *catalog.Entry, progress func(int64)) (*reading, error) {
-	r := &reading{object: obj, checks: entry.Checks, hearsay: true}
+	r := &reading{object: obj, checks: entry.Checks, fromCatalog: true}
 	inChain := in.keys.Author(&entry.Object, in.date(date.ClaimOf(&entry.Object))).Name != ""
 	switch {
 	case in.collector != nil && in.collector.Suspects(obj.Name):
@@ -182,14 +183,14 @@ func (in inspector) spare(ctx context.Context, obj store.Object, entry *catalog.
 		if slices.ContainsFunc(entry.Invalid, func(e facts.Invalid) bool { return in.wantsEntry(e.Listed) }) {
 			r.share = readEarlier
 		}
-	case in.scope.Narrow(), in.mode == core.ModeInvalid, in.harvests && !in.catalog.HasWords(ctx, entry):
+	case in.scope.Narrow(), in.mode == core.ModeInvalid, in.fillsCatalog && !in.catalog.HasWords(ctx, entry):
 		return nil, nil
 	default:
 		same, err := in.reader.Compare(ctx, obj, entry.ID, obj.Size <= smallChunk, progress)
 		if !same {
 			return nil, err
 		}
-		r.share, r.counted, r.hearsay = comparedNow, facts.Counted{All: true}, false
+		r.share, r.counted, r.fromCatalog = comparedNow, facts.Counted{All: true}, false
 	}
 	r.recalled = in.noted(obj).Mode == core.ModeAll
 	return r, nil
@@ -229,10 +230,10 @@ func (in inspector) fromArchive(ctx context.Context, obj store.Object, r *readin
 	if c.Newer && author.Cause == nil {
 		return nil, errors.New(c.Damage)
 	}
-	harvested := false
+	hasWords := false
 	if r == nil {
 		r, err = in.readRecords(ctx, c, author)
-		harvested = err == nil && in.harvests && r.share == readNow
+		hasWords = err == nil && in.fillsCatalog && r.share == readNow
 	}
 	if err == nil {
 		c.Checks, c.Counted = r.checks, r.counted
@@ -243,7 +244,7 @@ func (in inspector) fromArchive(ctx context.Context, obj store.Object, r *readin
 	}
 	r.checks = c.Checks
 	found := in.judge(&c.Object, r)
-	found.harvested = harvested
+	found.hasWords = hasWords
 	return found, nil
 }
 
@@ -257,7 +258,7 @@ func (in inspector) readRecords(ctx context.Context, c *read.Chunk, author judge
 		r = &reading{object: c.Stored, share: outsideScope}
 	default:
 		r = &reading{object: c.Stored, share: readNow}
-		selection.Words = in.harvests
+		selection.Words = in.fillsCatalog
 	}
 	unvouched := author.LeavesUnvouched(r.checks)
 	leftToCollector := in.collector != nil && !in.collector.Suspects(c.Name)

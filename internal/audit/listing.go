@@ -40,66 +40,67 @@ func Leftovers(archive store.Store) string {
 		"To restore a chunk from there, move it out.", report.Names("leftover", names))
 }
 
-// listing is the archive's objects, of which a new-only audit leaves most in the state's folds.
+// listing is the archive's objects, of which a new-only audit leaves most in the state's packs.
 // It checks that each of those is listed as it was, and keeps nothing else of it.
 type listing struct {
 	objects []store.Object
 	saved   *state.State
-	elided  map[state.FoldID]*elidedFold
-	foldOf  []*elidedFold // by object; it may be one that was unfolded since
+	elided  map[state.PackID]*elidedPack
+	packOf  []*elidedPack // by object; it may be one that was unpacked since
 }
 
-type elidedFold struct {
-	id          state.FoldID
+type elidedPack struct {
+	id          state.PackID
 	elisions    judge.Elisions
 	noise       judge.ElidedNoise
 	otherShards int // how many of its chunks are theirs
 }
 
 func newListing(objects []store.Object, saved *state.State) *listing {
-	return &listing{objects: objects, saved: saved, elided: map[state.FoldID]*elidedFold{}, foldOf: make([]*elidedFold, len(objects))}
+	return &listing{objects: objects, saved: saved, elided: map[state.PackID]*elidedPack{}, packOf: make([]*elidedPack, len(objects))}
 }
 
 func (l *listing) find(name string) (at int, listed bool) {
 	return slices.BinarySearchFunc(l.objects, name, func(obj store.Object, name string) int { return strings.Compare(obj.Name, name) })
 }
 
-// elide reports whether a fold can stay as it is.
-func (l *listing) elide(id state.FoldID, in inspector, sieve *judge.Sieve) bool {
-	fold := &elidedFold{id: id}
-	for r := range l.saved.Folds[id].Rows() {
+// elide reports whether a pack can stay as it is.
+func (l *listing) elide(id state.PackID, in inspector, elider *judge.Elider) bool {
+	pack := &elidedPack{id: id}
+	for r := range l.saved.Packs[id].Rows() {
 		at, listed := l.find(r.Object)
-		if !listed || read.Stamp(l.objects[at]) != r.Checked.Stamp || l.fold(at) != nil {
+		if !listed || read.VersionID(l.objects[at]) != r.Checked.VersionID || l.pack(at) != nil {
 			return false
 		}
 		_, isSeenSince := l.saved.Memory.Chunks[r.ID]
 		_, isCheckedSince := l.saved.Checks[r.Object]
-		if isSeenSince || isCheckedSince || r.Checked.Mode&in.mode != in.mode || !sieve.Passes(r.ID, &r.SeenChunk, r.Noise) {
+		checkedEnough := r.Checked.Mode&in.mode == in.mode
+		if isSeenSince || isCheckedSince || !checkedEnough || !elider.Allows(r.ID, &r.SeenChunk, r.Noise) {
 			return false
 		}
-		l.foldOf[at], fold.elisions = fold, fold.elisions.With(r.Place)
-		fold.noise.Chunks, fold.noise.Messages = fold.noise.Chunks+min(r.Noise, 1), fold.noise.Messages+r.Noise
+		l.packOf[at], pack.elisions = pack, pack.elisions.With(r.Place)
+		pack.noise.Chunks, pack.noise.Messages = pack.noise.Chunks+min(r.Noise, 1), pack.noise.Messages+r.Noise
 		if !in.shard.owns(r.Object, true, r.Place) {
-			fold.otherShards++
+			pack.otherShards++
 		}
 	}
-	l.elided[id] = fold
+	l.elided[id] = pack
 	return true
 }
 
-// fold returns the one in which an object is elided, or nil.
-func (l *listing) fold(at int) *elidedFold {
-	fold := l.foldOf[at]
-	if fold == nil || l.elided[fold.id] != fold {
+// pack returns the one in which an object is elided, or nil.
+func (l *listing) pack(at int) *elidedPack {
+	pack := l.packOf[at]
+	if pack == nil || l.elided[pack.id] != pack {
 		return nil
 	}
-	return fold
+	return pack
 }
 
-func (l *listing) unfold(ids []state.FoldID, groups []state.Group) {
+func (l *listing) unpack(ids []state.PackID, groups []state.Group) {
 	for _, id := range ids {
 		delete(l.elided, id)
-		l.saved.Unfold(id, groups)
+		l.saved.Unpack(id, groups)
 	}
 }
 
@@ -109,7 +110,7 @@ func (l *listing) visible() (objects []store.Object) {
 		return l.objects
 	}
 	for at, obj := range l.objects {
-		if l.fold(at) == nil {
+		if l.pack(at) == nil {
 			objects = append(objects, obj)
 		}
 	}
@@ -118,30 +119,30 @@ func (l *listing) visible() (objects []store.Object) {
 
 func (l *listing) elisions() judge.Elisions {
 	var lists []judge.Elisions
-	for _, fold := range l.elided {
-		lists = append(lists, fold.elisions)
+	for _, pack := range l.elided {
+		lists = append(lists, pack.elisions)
 	}
 	return judge.JoinElisions(lists...)
 }
 
 func (l *listing) noise() (sum judge.ElidedNoise) {
-	for _, fold := range l.elided {
-		sum.Chunks, sum.Messages = sum.Chunks+fold.noise.Chunks, sum.Messages+fold.noise.Messages
+	for _, pack := range l.elided {
+		sum.Chunks, sum.Messages = sum.Chunks+pack.noise.Chunks, sum.Messages+pack.noise.Messages
 	}
 	return sum
 }
 
-func leeway(o Options, calendar date.Calendar) judge.Leeway {
-	return judge.Leeway{Calendar: calendar, Clock: o.Clock, Noise: len(o.Accept) == 0 || o.Accept[view.NoiseID] != ""}
+func elisionRules(o Options, calendar date.Calendar) judge.ElisionRules {
+	return judge.ElisionRules{Calendar: calendar, Clock: o.Clock, Noise: len(o.Accept) == 0 || o.Accept[view.NoiseID] != ""}
 }
 
-// unfold is for a scan that has kept the groups of those folds.
-func (s *scan) unfold(ids ...state.FoldID) {
+// unpack is for a scan that has kept the groups of those packs.
+func (s *scan) unpack(ids ...state.PackID) {
 	for _, id := range ids {
-		at := slices.IndexFunc(s.groups.list, func(g state.Group) bool { return slices.Contains(g.Folds, id) })
+		at := slices.IndexFunc(s.groups.list, func(g state.Group) bool { return slices.Contains(g.Packs, id) })
 		survey := s.groups.list[at].Survey
 		before := len(survey.Objects)
-		s.listing.unfold([]state.FoldID{id}, s.groups.list)
+		s.listing.unpack([]state.PackID{id}, s.groups.list)
 		for i := before; i < len(survey.Objects); i++ {
 			s.readings[survey.Objects[i].Name] = recallObject(s.inspector, &survey.Objects[i], s.listing)
 		}
@@ -149,15 +150,15 @@ func (s *scan) unfold(ids ...state.FoldID) {
 	}
 }
 
-// unfoldDisturbed unfolds those in whose part of a chain another object has turned up.
-func (s *scan) unfoldDisturbed() {
+// unpackDisturbed unpacks those in whose part of a chain another object has turned up.
+func (s *scan) unpackDisturbed() {
 	if len(s.listing.elided) == 0 {
 		return
 	}
 	slots := judge.SlotsOf(s.groups.sum())
-	for id, fold := range s.listing.elided {
-		if !slots.Enclose(fold.elisions) {
-			s.unfold(id)
+	for id, pack := range s.listing.elided {
+		if !slots.Enclose(pack.elisions) {
+			s.unpack(id)
 		}
 	}
 }

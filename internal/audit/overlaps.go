@@ -66,7 +66,7 @@ func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, taken ma
 	unread := Unread{}
 	names := slices.Collect(maps.Keys(s.readings))
 	for at, obj := range s.listing.objects {
-		if s.listing.fold(at) != nil {
+		if s.listing.pack(at) != nil {
 			names = append(names, obj.Name)
 		}
 	}
@@ -74,7 +74,7 @@ func (s *scan) offerPieces(ctx context.Context, inquiry *judge.Inquiry, taken ma
 	for i := range inquiry.Needs(names) {
 		if s.readings[names[i]] == nil {
 			at, _ := s.listing.find(names[i])
-			s.unfold(s.listing.fold(at).id)
+			s.unpack(s.listing.pack(at).id)
 		}
 		r := s.readings[names[i]]
 		found, err := s.inspector.reinspect(ctx, r)
@@ -136,7 +136,7 @@ func (l *linkReader) read(ctx context.Context, r *reading, umbrella, count int) 
 	if err != nil || len(epochs) != count {
 		epochs = nil
 	}
-	if err == nil && l.in.harvests && r.checks.Content == "" {
+	if err == nil && l.in.fillsCatalog && r.checks.Content == "" {
 		l.in.catalog.RecordLinks(ctx, r.object, &l.opened.Object, umbrella, epochs)
 	}
 	return epochs, err

@@ -17,7 +17,7 @@ import (
 // remember adds the examination to a state, which another audit may have changed meanwhile.
 func (e *Examination) remember(s *state.State, o Options) {
 	update, groups := &e.Verdict.Update, e.scan.groups.list
-	e.unfoldForeign(s)
+	e.unpackForeign(s)
 	update.AddEvidence(s.Memory)
 	for i := range e.Survey.Objects {
 		object := &e.Survey.Objects[i]
@@ -32,7 +32,7 @@ func (e *Examination) remember(s *state.State, o Options) {
 	}
 	for name, r := range e.scan.readings {
 		// What it has only been told must not undo what another audit has found meanwhile.
-		wouldUndo := r.recalled && r.checks.Content == "" || r.hearsay && s.Checks[name].Content != "" && s.Checks[name].Stamp == read.Stamp(r.object)
+		wouldUndo := r.recalled && r.checks.Content == "" || r.fromCatalog && s.Checks[name].Content != "" && s.Checks[name].VersionID == read.VersionID(r.object)
 		if !wouldUndo {
 			s.Note(name, r.checked())
 		}
@@ -46,37 +46,37 @@ func (e *Examination) remember(s *state.State, o Options) {
 	}
 	// A new-only audit has all groups that still stand, even if it did not finish.
 	hasAllGroups := isWhole || o.NewOnly && !o.Narrow()
-	if hasAllGroups && !slices.ContainsFunc(groups, func(g state.Group) bool { return !s.HasFolds(g) }) {
+	if hasAllGroups && !slices.ContainsFunc(groups, func(g state.Group) bool { return !s.HasPacks(g) }) {
 		s.Basis, s.Overlaps = basis(o), e.scan.withoutUnsettled(e.overlaps)
 		maps.DeleteFunc(s.Checks, func(name string, _ state.Checked) bool { return isWhole && e.scan.readings[name] == nil })
 	} else {
 		groups = s.Groups
 	}
-	s.SetGroups(groups, leeway(o, e.scan.inspector.calendar))
+	s.SetGroups(groups, elisionRules(o, e.scan.inspector.calendar))
 }
 
-// unfoldForeign unfolds what another audit has folded, as this one may have to add to it, or to drop it.
-func (e *Examination) unfoldForeign(s *state.State) {
-	for id := range s.Folds {
+// unpackForeign unpacks what another audit has packed, as this one may have to add to it, or to drop it.
+func (e *Examination) unpackForeign(s *state.State) {
+	for id := range s.Packs {
 		if e.scan.listing.elided[id] == nil {
-			s.Unfold(id, s.Groups)
+			s.Unpack(id, s.Groups)
 		}
 	}
 }
 
 // commit adds the examination to the catalog.
 func (e *Examination) commit(ctx context.Context, o Options) {
-	listed := sync.OnceValue(func() map[facts.Stamp]bool {
-		stamps := make(map[facts.Stamp]bool, len(e.scan.readings))
+	listed := sync.OnceValue(func() map[facts.VersionID]bool {
+		versions := make(map[facts.VersionID]bool, len(e.scan.readings))
 		for _, r := range e.scan.readings {
-			stamps[read.Stamp(r.object)] = true
+			versions[read.VersionID(r.object)] = true
 		}
-		return stamps
+		return versions
 	})
 	present := sync.OnceValue(e.chunkIDs)
 	// What is elided has neither expired, nor a second copy.
 	isDead := func(h catalog.Head) bool {
-		return e.complete && (o.Expired(h.Closed) || present()[h.ID]) && !listed()[h.Stamp]
+		return e.complete && (o.Expired(h.Closed) || present()[h.ID]) && !listed()[h.VersionID]
 	}
 	e.scan.inspector.catalog.Commit(ctx, catalog.Upkeep{Merge: o.Shard.Index == 0, Expired: o.Expired, IsDead: isDead})
 }

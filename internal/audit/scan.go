@@ -158,7 +158,7 @@ func (s *scan) take(ctx context.Context, r *result) {
 		return
 	case f.unread != nil:
 		s.fail(ctx, s.unverified, r.object.Name, f.unread)
-	case f.harvested:
+	case f.hasWords:
 		in.catalog.Record(ctx, r.object, f.Object)
 	}
 	s.readings[r.object.Name] = f.reading
@@ -224,7 +224,7 @@ func (s *scan) noteChanged() {
 
 // again repeats the scan with other keys or streams, or after more checks. It reads no record again.
 func (s *scan) again(ctx context.Context, keys judge.Keys) *scan {
-	s.unfold(slices.Collect(maps.Keys(s.listing.elided))...)
+	s.unpack(slices.Collect(maps.Keys(s.listing.elided))...)
 	in := s.inspector
 	in.keys = keys
 	if in.collector != nil {
@@ -247,11 +247,11 @@ func (s *scan) counts() report.Chunks {
 	for _, r := range s.readings {
 		shares[r.share]++
 	}
-	for _, fold := range s.listing.elided {
-		count := fold.elisions.Count()
+	for _, pack := range s.listing.elided {
+		count := pack.elisions.Count()
 		listed += count
-		shares[otherShard] += fold.otherShards
-		shares[readEarlier] += count - fold.otherShards
+		shares[otherShard] += pack.otherShards
+		shares[readEarlier] += count - pack.otherShards
 	}
 	return report.Chunks{
 		Listed: listed, Read: shares[readNow] + shares[comparedNow], Compared: shares[comparedNow],

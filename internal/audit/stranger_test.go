@@ -24,15 +24,15 @@ func plainStateSize(r *pipetest.Rig) int {
 	data, err := os.ReadFile(r.Path("audit", "state"))
 	r.Must(err)
 	rest := wire.NewReader(data[wire.MagicSize:])
-	if data[wire.MagicSize-1] == wire.FoldedVersion {
+	if data[wire.MagicSize-1] == wire.PackedVersion {
 		for range rest.U32() {
 			rest.Bytes()
 		}
 	}
-	folds := len(data) - rest.Len()
+	packs := len(data) - rest.Len()
 	var header zstd.Header
 	r.Must(header.Decode(rest.Rest()))
-	return folds + int(header.FrameContentSize)
+	return packs + int(header.FrameContentSize)
 }
 
 func strangersFrame(r *pipetest.Rig, source string) pipetest.Frames {

@@ -123,7 +123,8 @@ func (c *collector) Collect(found *audit.Found) {
 		standing := found.Inspection.InvalidStandings[i]
 		counts := standing.Trusted && standing.Cause == nil
 		decodes := entry.End > entry.First && c.scope.Within(entry.Summary.Oldest, entry.Summary.Newest)
-		if !decodes || !c.scope.Selects(entry.Series.Source) || !c.unverified && (!counts || len(entry.Sound) == 0) {
+		isShown := c.unverified || counts && len(entry.Sound) > 0
+		if !decodes || !isShown || !c.scope.Selects(entry.Series.Source) {
 			continue
 		}
 		standing.Trusted = counts
@@ -161,10 +162,12 @@ func (c *collector) addRun(found *audit.Found, stored *object, run *facts.Run, s
 // ruleOut reports whether the answer is the same without an umbrella that has no match, and notes that.
 func (c *collector) ruleOut(from *origin, u *facts.Umbrella) bool {
 	began := flush{from.stream, u.From}
-	if u.OpensGroup || from.retired != 0 || c.forked[from.stream] || c.spreadOut[began] && u.Previous == u.From {
+	continuesFlush := u.Previous == u.From
+	mayHaveGroup := u.OpensGroup || continuesFlush && c.spreadOut[began]
+	if mayHaveGroup || from.retired != 0 || c.forked[from.stream] {
 		return false
 	}
-	if u.Previous == u.From {
+	if continuesFlush {
 		c.goesOn[began] = true
 	}
 	earliest, known := c.ruledOut[from.stream]

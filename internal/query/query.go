@@ -50,7 +50,8 @@ func (q *Query) examine(ctx context.Context, mode core.Mode, c audit.Collector) 
 	o.Mode, o.Engine, o.Settle, o.Words = mode, engine.Of(core.Fastest(), newTeller(q).warn), 0, q.keys()
 	o.Progress = q.stage("looking through the archive")
 	e, err := audit.Examine(ctx, o, c)
-	if leftovers := audit.Leftovers(q.Archive); leftovers != q.leftovers && q.Note != nil {
+	leftovers := audit.Leftovers(q.Archive)
+	if leftovers != q.leftovers && q.Note != nil {
 		q.Note(leftovers)
 		q.leftovers = leftovers
 	}

@@ -84,10 +84,10 @@ func (q *Query) List(ctx context.Context) ([]Source, error) {
 func (q *Query) Missed() string {
 	searched := "searched " + report.Count(q.searched, "record")
 	if !q.Since.IsZero() {
-		searched += " from " + report.Stamp(q.Since)
+		searched += " from " + report.TimeText(q.Since)
 	}
 	if !q.Until.IsZero() {
-		searched += " until " + report.Stamp(q.Until)
+		searched += " until " + report.TimeText(q.Until)
 	}
 	if q.IsSet() {
 		searched += " for " + q.matcher.String()

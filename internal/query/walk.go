@@ -158,7 +158,8 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 		done = &epochDone{}
 		w.done[number] = done
 	}
-	if link == nil && len(done.links) > 0 || link != nil && slices.Contains(done.links, *link) {
+	isCopy := len(done.links) > 0 && (link == nil || slices.Contains(done.links, *link))
+	if isCopy {
 		return e
 	}
 	if len(done.links) > 0 { // one series key signed two versions

@@ -24,12 +24,12 @@ const (
 // faults undo one rule each. The search must notice.
 var faults = map[string][]edit{
 	// The first law.
-	"new-only keeps a verdict made with no log": {{"internal/audit/state/state.go", "c.Stamp[:]...), arrived)", "c.Stamp[:]...), arrived*0)"}},
+	"new-only keeps a verdict made with no log": {{"internal/audit/state/state.go", "c.VersionID[:]...), arrived)", "c.VersionID[:]...), arrived*0)"}},
 	"new-only keeps a verdict of another trust": {{"internal/audit/groups.go", " || saved.Basis != basis(o)", ""}},
 	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(s.groups.sum().Objects, log)", "false"}},
 	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, expired)", "batch"}},
 
-	"a fold hides a changed chunk":     {{"internal/audit/listing.go", " || read.Stamp(l.objects[at]) != r.Checked.Stamp", " || read.Version == 0"}},
+	"a pack hides a changed chunk":     {{"internal/audit/listing.go", " || read.VersionID(l.objects[at]) != r.Checked.VersionID", " || read.Version == 0"}},
 	"the catalog goes by names":        {{"internal/audit/read/read.go", "text = append(append(text, obj.Version...), ' ')", ""}},
 	"the catalog rules out too much":   {{"internal/audit/catalog/catalog.go", "passage < len(l.lacks) && l.lacks[passage]", "passage < len(l.lacks)"}},
 	"the catalog keeps damaged chunks": {{"internal/audit/catalog/write.go", " && !o.Damaged()", ""}},
@@ -48,7 +48,7 @@ var faults = map[string][]edit{
 	"deleting a node clears its silence": {{judged + "roster.go", "if !isJudged && !c.Expired(a.Noticed) &&", "if !isJudged && false &&"}},
 	"a silent node departs":              {{judged + "roster.go", "return\n	}\n	c.next.Streams[s.key()] = a\n", "return\n	}\n	a.SilentAt = 0\n	c.next.Streams[s.key()] = a\n"}},
 	"a member may stop cleanly":          {{judged + "roster.go", "if c.silent(end) {", "if c.silent(end) && !end.Closing {"}},
-	"a stranger to the roster departs":   {{judged + "roster.go", "(a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle))", "true"}},
+	"a stranger to the roster departs":   {{judged + "roster.go", "a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)", "true"}},
 	"a member departs":                   {{judged + "roster.go", "s.beginsBefore(member.Since) && ", ""}},
 
 	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
@@ -103,7 +103,7 @@ var faults = map[string][]edit{
 		{"internal/audit/read/invalid.go", "entry.Series == nil || entry.Unsupported", "entry.Series == nil"},
 	},
 	"an earlier stream's stop is the source's": {
-		{"internal/audit/report/text.go", "if !known || s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open {", "if !known || other.State != Stopped {"},
+		{"internal/audit/report/text.go", "s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open", "other.State != Stopped"},
 	},
 	"a thief may skip series": {{judged + "stream.go", "range t.skips() {", "range t.skips()[:0] {"}},
 	"a revocation is ignored": {{"internal/identity/claim.go", "c.Series >= line.Series", "c.Series > line.Series+9"}},
@@ -113,7 +113,7 @@ var faults = map[string][]edit{
 	"an unset clock is believed": {
 		{judged + "evidence.go", "before, after := h.Before, h.After\n", "before, after := h.Before, h.After\nif true { return after.Previous }\n"},
 	},
-	"a closing time makes a gap young": {{judged + "evidence.go", "!watched && !recent", "!watched && !recent && false"}},
+	"a closing time makes a gap young": {{judged + "evidence.go", "(watched || recent)", "(watched || recent || true)"}},
 	"numbers join epochs":              {{judged + "tree.go", "!held[span.start()] &&", "!s.Holds(span.First-1) &&"}},
 	"rival streams pass in silence":    {{viewed + "view.go", "view.Notices = noticeSuccessions(v, r.Scope)", ""}},
 	"an excuse is silent":              {{judged + "holes.go", "out.excuse(by, newGap(template, h, e))", "_ = by"}},
@@ -128,6 +128,13 @@ var faults = map[string][]edit{
 		{judged + "memory.go", "if c.Verified || c.Damaged {", "if true {"},
 		{"internal/audit/date/date.go", "max(a.At, claim.Signed, c.LastAudit)", "a.At"},
 	},
+}
+
+// TestEachEditFits is quick enough for make test-more, so that a change to the product does not leave them behind.
+func TestEachEditFits(t *testing.T) {
+	for name, undo := range faults {
+		t.Run(name, func(t *testing.T) { apply(t, append(quicker(), undo...)) })
+	}
 }
 
 func TestEachFaultIsFound(t *testing.T) {

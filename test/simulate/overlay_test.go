@@ -83,8 +83,8 @@ func quicker() (edits []edit) {
 	return edits
 }
 
-// build returns this package's tests, built from a checkout with those edits.
-func build(t *testing.T, edits []edit) (program string) {
+// apply writes the edited files, and returns the name of their list for go's -overlay.
+func apply(t *testing.T, edits []edit) (overlay string) {
 	dir, files := t.TempDir(), map[string]string{}
 	for i, e := range edits {
 		path := get(filepath.Abs(filepath.Join("../..", e.file)))
@@ -103,10 +103,15 @@ func build(t *testing.T, edits []edit) (program string) {
 		files[path] = filepath.Join(dir, fmt.Sprint(i, ".go"))
 		must(os.WriteFile(files[path], []byte(source), 0o600))
 	}
-	overlay := filepath.Join(dir, "overlay.json")
+	overlay = filepath.Join(dir, "overlay.json")
 	must(os.WriteFile(overlay, get(json.Marshal(map[string]map[string]string{"Replace": files})), 0o600))
-	program = filepath.Join(dir, "simulate.test")
-	out, err := exec.Command("go", "test", "-c", "-o", program, "-overlay", overlay, "-vet=off", "-ldflags=-w").CombinedOutput()
+	return overlay
+}
+
+// build returns this package's tests, built from a checkout with those edits.
+func build(t *testing.T, edits []edit) (program string) {
+	program = filepath.Join(t.TempDir(), "simulate.test")
+	out, err := exec.Command("go", "test", "-c", "-o", program, "-overlay", apply(t, edits), "-vet=off", "-ldflags=-w").CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}

@@ -17,7 +17,7 @@ import (
 type builder struct {
 	label
 	index
-	rows    map[facts.Stamp]bool
+	rows    map[facts.VersionID]bool
 	table   []byte
 	streams map[series.StreamID]*streamBuilder
 	shards  [words.Shards][]byte
@@ -28,7 +28,7 @@ type builder struct {
 }
 
 type linksKey struct {
-	stamp    facts.Stamp
+	version  facts.VersionID
 	umbrella int
 }
 
@@ -40,7 +40,7 @@ type streamBuilder struct {
 }
 
 func newBuilder() *builder {
-	b := &builder{rows: map[facts.Stamp]bool{}, streams: map[series.StreamID]*streamBuilder{}, linked: map[linksKey]bool{}}
+	b := &builder{rows: map[facts.VersionID]bool{}, streams: map[series.StreamID]*streamBuilder{}, linked: map[linksKey]bool{}}
 	b.first = math.MaxInt64
 	return b
 }
@@ -50,14 +50,14 @@ func (b *builder) cover(named int64) { b.first, b.last = min(b.first, named), ma
 
 // add adds a chunk, unless it has it.
 func (b *builder) add(k key, o *facts.Object) {
-	if b.rows[k.stamp] {
+	if b.rows[k.version] {
 		return
 	}
 	b.cover(k.named)
 	for i := range o.Runs {
 		b.addRun(len(b.rows), &o.Runs[i], o.Place.Closed)
 	}
-	b.rows[k.stamp] = true
+	b.rows[k.version] = true
 	b.scratch = appendRow(b.scratch[:0], k, o)
 	b.size += len(b.scratch)
 	b.table = wire.Count(wire.Short(b.table, b.scratch), len(o.Passages))
@@ -92,7 +92,7 @@ func (b *builder) addRun(row int, run *facts.Run, closed int64) {
 }
 
 func (b *builder) addLinks(l links) {
-	key := linksKey{l.Stamp, l.umbrella}
+	key := linksKey{l.VersionID, l.umbrella}
 	if b.linked[key] {
 		return
 	}
@@ -110,7 +110,7 @@ func (b *builder) sortedStreams() []*streamBuilder {
 	})
 }
 
-// bytes returns the file. The builder is then spent.
+// bytes returns the file. The builder cannot be used after that.
 func (b *builder) bytes() ([]byte, error) {
 	encoder, err := compressor()
 	if err != nil {

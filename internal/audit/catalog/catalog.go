@@ -37,8 +37,8 @@ type Catalog struct {
 	generation uint64
 	// These are set once a file could not be stored, or removed. No more is tried.
 	failed, removesNone bool
-	// refuted has the names of the objects whose rows are wrong, by their stamps.
-	refuted map[facts.Stamp]string
+	// refuted has the names of the objects whose rows are wrong, by their versions.
+	refuted map[facts.VersionID]string
 
 	mu       sync.Mutex
 	warnings []string
@@ -54,7 +54,7 @@ type Question struct {
 
 // Open lists the files. It never fails: see Warnings.
 func Open(ctx context.Context, folder store.Folder) *Catalog {
-	c := &Catalog{folder: folder, refuted: map[facts.Stamp]string{}}
+	c := &Catalog{folder: folder, refuted: map[facts.VersionID]string{}}
 	c.facts, c.words = &shelf{catalog: c, kind: ofFacts}, &shelf{catalog: c, kind: ofWords}
 	c.list(ctx)
 	return c
@@ -171,11 +171,11 @@ func (l Lacks) RulesOut(umbrella int) bool {
 
 // key is what a row is found by.
 type key struct {
-	stamp facts.Stamp
-	named int64 // the time in its object's name
+	version facts.VersionID
+	named   int64 // the time in its object's name
 }
 
-func keyOf(obj store.Object) key { return key{read.Stamp(obj), timeOf(obj.Name)} }
+func keyOf(obj store.Object) key { return key{read.VersionID(obj), timeOf(obj.Name)} }
 
 // Find returns the entry of that very version of an object, or nil.
 func (c *Catalog) Find(ctx context.Context, obj store.Object) *Entry {

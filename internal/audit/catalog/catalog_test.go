@@ -71,7 +71,7 @@ func sampleBuilder(k kind) *builder {
 	b := newBuilder()
 	b.kind = k
 	b.add(keyOf(stored), (&shelf{kind: k}).part(sample()))
-	b.addLinks(links{Head{Stamp: read.Stamp(stored)}, 1, []facts.Epoch{{Link: facts.Hash{1}, Before: 2}}})
+	b.addLinks(links{Head{VersionID: read.VersionID(stored)}, 1, []facts.Epoch{{Link: facts.Hash{1}, Before: 2}}})
 	return b
 }
 

@@ -21,10 +21,10 @@ type contents struct {
 
 // table has a row for each chunk.
 type table struct {
-	data    []byte
-	rows    []row
-	byStamp map[facts.Stamp]int32
-	ends    []int32 // of the passages of all rows
+	data      []byte
+	rows      []row
+	byVersion map[facts.VersionID]int32
+	ends      []int32 // of the passages of all rows
 }
 
 type row struct {
@@ -39,7 +39,7 @@ func (f *file) readTable(ctx context.Context) (*table, error) {
 	}
 	r := wire.NewReader(parts[0])
 	count := r.Below(r.Len()/headSize + 1)
-	t := &table{data: parts[0], rows: make([]row, count), byStamp: make(map[facts.Stamp]int32, count)}
+	t := &table{data: parts[0], rows: make([]row, count), byVersion: make(map[facts.VersionID]int32, count)}
 	for i := range t.rows {
 		encoded, first := r.Short(), len(t.ends)
 		for n := r.Length(); n > 0 && r.OK(); n-- {
@@ -49,7 +49,7 @@ func (f *file) readTable(ctx context.Context) (*table, error) {
 			return nil, damage{errors.New("a row is cut short")}
 		}
 		t.rows[i] = row{encoded, int32(first), int32(len(t.ends))}
-		t.byStamp[facts.Stamp(encoded)] = int32(i)
+		t.byVersion[facts.VersionID(encoded)] = int32(i)
 	}
 	return t, asDamage(r.Finish("table"))
 }

@@ -116,21 +116,21 @@ func (s *shelf) isSpoilt(ctx context.Context, f *file, u Upkeep) bool {
 	dead, rows := 0, len(f.table.rows)
 	for row := range rows {
 		head := f.table.head(row)
-		if refuted[head.Stamp] != "" {
+		if refuted[head.VersionID] != "" {
 			return true
 		}
 		if u.Merge && u.IsDead(head) {
 			dead++
 		}
 	}
-	hasWrongLinks := len(refuted) > 0 && s.loadLinks(ctx, f) && slices.ContainsFunc(f.links, func(l links) bool { return refuted[l.Stamp] != "" })
+	hasWrongLinks := len(refuted) > 0 && s.loadLinks(ctx, f) && slices.ContainsFunc(f.links, func(l links) bool { return refuted[l.VersionID] != "" })
 	return 2*dead > rows || hasWrongLinks || isDamage(f.fault)
 }
 
 // take adds a file's rows to what is pending, but for those of no more use. It reports whether it has read all.
 func (s *shelf) take(ctx context.Context, f *file, u Upkeep) bool {
 	f.contents = contents{}
-	stays := func(h Head) bool { return s.catalog.refuted[h.Stamp] == "" && !u.IsDead(h) }
+	stays := func(h Head) bool { return s.catalog.refuted[h.VersionID] == "" && !u.IsDead(h) }
 	if !s.loadLinks(ctx, f) {
 		return false
 	}

@@ -14,25 +14,25 @@ import (
 
 // Head is the chunk that a row is of.
 type Head struct {
-	Stamp  facts.Stamp
-	ID     facts.Hash
-	Closed int64
-	named  int64 // as in a key
+	VersionID facts.VersionID
+	ID        facts.Hash
+	Closed    int64
+	named     int64 // as in a key
 }
 
-func (h Head) key() key { return key{h.Stamp, h.named} }
+func (h Head) key() key { return key{h.VersionID, h.named} }
 
-func headOf(k key, o *facts.Object) Head { return Head{k.stamp, o.ID, o.Place.Closed, k.named} }
+func headOf(k key, o *facts.Object) Head { return Head{k.version, o.ID, o.Place.Closed, k.named} }
 
-const headSize = len(facts.Stamp{}) + len(facts.Hash{}) + 8 + 1
+const headSize = len(facts.VersionID{}) + len(facts.Hash{}) + 8 + 1
 
 func (h Head) append(b []byte) []byte {
-	b = wire.U64(append(append(b, h.Stamp[:]...), h.ID[:]...), h.Closed)
+	b = wire.U64(append(append(b, h.VersionID[:]...), h.ID[:]...), h.Closed)
 	return wire.Near(b, h.Closed/int64(time.Second), h.named)
 }
 
 func readHead(r *wire.Reader) (h Head) {
-	r.Fill(h.Stamp[:])
+	r.Fill(h.VersionID[:])
 	r.Fill(h.ID[:])
 	h.Closed = r.Time()
 	h.named = min(max(r.Near(h.Closed/int64(time.Second)), 0), maxTime)

@@ -31,7 +31,7 @@ type shelf struct {
 	loaded []*file
 
 	// doubted has the digests of each object's rows, if nothing is believed.
-	doubted map[facts.Stamp][]facts.Hash
+	doubted map[facts.VersionID][]facts.Hash
 	pending *builder
 	written []string
 }
@@ -96,7 +96,7 @@ func (s *shelf) covering(ctx context.Context, k key) (files []*file) {
 
 func (s *shelf) find(ctx context.Context, k key) *Entry {
 	for _, f := range s.covering(ctx, k) {
-		loaded, row, found := s.findIn(ctx, f, k.stamp)
+		loaded, row, found := s.findIn(ctx, f, k.version)
 		if !found {
 			continue
 		}
@@ -110,13 +110,13 @@ func (s *shelf) find(ctx context.Context, k key) *Entry {
 	return nil
 }
 
-func (s *shelf) findIn(ctx context.Context, f *file, stamp facts.Stamp) (loaded contents, row int, found bool) {
+func (s *shelf) findIn(ctx context.Context, f *file, version facts.VersionID) (loaded contents, row int, found bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if !s.loadTable(ctx, f) {
 		return loaded, 0, false
 	}
-	at, found := f.table.byStamp[stamp]
+	at, found := f.table.byVersion[version]
 	if !found || !s.loadAnswer(ctx, f) {
 		return loaded, 0, false
 	}
@@ -131,7 +131,7 @@ func (s *shelf) links(ctx context.Context, k key, umbrella int) (epochs []facts.
 		list := f.links
 		f.mu.Unlock()
 		for _, l := range list {
-			if l.Stamp == k.stamp && l.umbrella == umbrella {
+			if l.VersionID == k.version && l.umbrella == umbrella {
 				return l.epochs, true
 			}
 		}

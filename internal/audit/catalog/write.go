@@ -20,15 +20,15 @@ const fullSize = 16 << 20
 func (c *Catalog) Doubt(ctx context.Context) {
 	c.doubts = true
 	for _, s := range c.shelves() {
-		s.doubted = map[facts.Stamp][]facts.Hash{}
+		s.doubted = map[facts.VersionID][]facts.Hash{}
 		for _, f := range s.live(ctx) {
-			digests := map[facts.Stamp][]facts.Hash{}
-			note := func(h Head, o *facts.Object) { digests[h.Stamp] = append(digests[h.Stamp], digest(h.key(), o)) }
+			digests := map[facts.VersionID][]facts.Hash{}
+			note := func(h Head, o *facts.Object) { digests[h.VersionID] = append(digests[h.VersionID], digest(h.key(), o)) }
 			if !s.loadLinks(ctx, f) || !s.fail(f, f.each(ctx, note)) {
 				continue
 			}
-			for stamp, list := range digests {
-				s.doubted[stamp] = append(s.doubted[stamp], list...)
+			for version, list := range digests {
+				s.doubted[version] = append(s.doubted[version], list...)
 			}
 		}
 	}
@@ -55,15 +55,15 @@ func (c *Catalog) Record(ctx context.Context, obj store.Object, o *facts.Object)
 	entry := c.Find(ctx, obj)
 	isWrong := entry != nil && (!isKept(o) || entry.ID != o.ID)
 	for _, s := range c.shelves() {
-		for _, kept := range s.doubted[k.stamp] {
+		for _, kept := range s.doubted[k.version] {
 			isWrong = isWrong || !isKept(o) || kept != digest(k, s.part(o))
 		}
 	}
 	if isWrong {
-		c.refuted[k.stamp] = obj.Name
+		c.refuted[k.version] = obj.Name
 	}
 	for _, s := range c.shelves() {
-		has := s.doubted[k.stamp] != nil || entry != nil && s.find(ctx, k) != nil
+		has := s.doubted[k.version] != nil || entry != nil && s.find(ctx, k) != nil
 		if isKept(o) && (isWrong || !has) {
 			s.builder().add(k, s.part(o))
 			s.storeIfFull(ctx)
@@ -79,7 +79,7 @@ func (c *Catalog) RecordLinks(ctx context.Context, obj store.Object, o *facts.Ob
 		return
 	}
 	if known {
-		c.refuted[k.stamp] = obj.Name
+		c.refuted[k.version] = obj.Name
 	}
 	if epochs != nil {
 		c.facts.builder().addLinks(links{headOf(k, o), umbrella, epochs})

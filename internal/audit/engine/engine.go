@@ -28,7 +28,8 @@ type Choice struct {
 // it turns to a slower engine.
 func Open(name string, note func(string)) (*Choice, error) {
 	c := &Choice{cpu: core.Fastest(), note: note}
-	switch name = strings.ToLower(name); name {
+	name = strings.ToLower(name)
+	switch name {
 	case "portable":
 		c.cpu = core.Portable()
 	case "simd":
@@ -36,8 +37,9 @@ func Open(name string, note func(string)) (*Choice, error) {
 			return nil, fmt.Errorf("this processor or build has no simd engine: use portable or auto")
 		}
 	case "auto", "cuda":
+		c.strict = name == "cuda"
 		device, err := gpu.Open()
-		if c.strict = name == "cuda"; err == nil {
+		if err == nil {
 			c.device = device
 		} else if c.strict {
 			return nil, fmt.Errorf("no usable GPU: %w", err)

@@ -12,8 +12,8 @@ import (
 	"github.com/poslo-log/poslo/internal/identity"
 )
 
-// Stamp stands for an object's name, version and size.
-type Stamp [12]byte
+// VersionID stands for an object's name, version and size.
+type VersionID [12]byte
 
 // Object is one stored version of an object of the archive.
 type Object struct {

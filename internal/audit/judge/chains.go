@@ -135,7 +135,8 @@ func nameBefore(after facts.Place) string {
 func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 	last, claimed := c.chunks[len(c.chunks)-1].Place, c.misnamed.Number
 	closed, dated := chunk.ClosedOf(c.misnamed.Name)
-	if claimed <= last.Number || c.namesake != "" || dated && clock.Expired(closed) {
+	hasExpired := dated && clock.Expired(closed)
+	if claimed <= last.Number || c.namesake != "" || hasExpired {
 		return
 	}
 	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
@@ -196,8 +197,9 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 		if startIsKnown {
 			hole.First = firstKept
 		}
+		startMayHaveExpired := clock.Retention > 0 && hole.From == 0 && !startIsKnown
 		step := uint64(1)
-		if hole.End-hole.First > maxSingly || clock.Retention > 0 && hole.From == 0 && !startIsKnown {
+		if hole.End-hole.First > maxSingly || startMayHaveExpired {
 			step = hole.End - hole.First
 		}
 		for first := hole.First; first < hole.End; first += step {

@@ -12,7 +12,7 @@ import (
 // Most chunks of an old archive have no part in a verdict, but to be there. A case may leave
 // those out of its survey and its memory, and name them in elisions. Its verdict is the same.
 
-// Elision is the chunks First to End-1 of a chain. They are there, verified and linked, and pass a Sieve.
+// Elision is the chunks First to End-1 of a chain. They are there, verified and linked, and are allowed by an Elider.
 type Elision struct {
 	Chain string
 	facts.Range
@@ -101,7 +101,8 @@ func (s Slots) Inner(survey *Survey) (inner []*Object) {
 			n := o.Place.Number
 			alone := slices.Equal(s.between(c.id, n-1, n+1), []uint64{n - 1, n, n + 1})
 			flawless := o.verified() && len(o.Unsigned)+len(o.Invalid) == 0
-			if alone && flawless && o.follows(before) && after.follows(o) && o.Place.Closed <= after.Place.Closed {
+			linked := o.follows(before) && after.follows(o) && o.Place.Closed <= after.Place.Closed
+			if alone && flawless && linked {
 				inner = append(inner, o)
 			}
 		}
@@ -112,68 +113,68 @@ func (s Slots) Inner(survey *Survey) (inner []*Object) {
 	return inner
 }
 
-// Leeway is what decides which chunks may be elided, beside the surveys and the memory.
-type Leeway struct {
+// ElisionRules is what decides which chunks may be elided, beside the surveys and the memory.
+type ElisionRules struct {
 	Calendar date.Calendar
 	Clock    date.Clock
 	// Noise is set if that finding need not name each of its chunks.
 	Noise bool
 }
 
-// Sieve tells which inner chunks may be elided.
-type Sieve struct {
-	Leeway
+// Elider tells which inner chunks may be elided.
+type Elider struct {
+	ElisionRules
 	memory *Memory
 	// mentioned has the objects that a stream's evidence names, and crowded the slots with several entries.
 	mentioned map[string]bool
 	crowded   map[chunk.Slot]bool
 }
 
-// NewSieve is given all surveys that a case is to be the sum of.
-func NewSieve(surveys []*Survey, overlaps Overlaps, m *Memory, leeway Leeway) *Sieve {
-	s := &Sieve{Leeway: leeway, memory: m, mentioned: map[string]bool{}}
+// NewElider is given all surveys that a case is to be the sum of.
+func NewElider(surveys []*Survey, overlaps Overlaps, m *Memory, rules ElisionRules) *Elider {
+	e := &Elider{ElisionRules: rules, memory: m, mentioned: map[string]bool{}}
 	for _, survey := range surveys {
-		s.mentionNoise(survey)
+		e.mentionNoise(survey)
 		for _, stream := range survey.Streams {
-			s.mention(stream.Spans...)
-			s.mention(stream.Failed...)
+			e.mention(stream.Spans...)
+			e.mention(stream.Failed...)
 			if stream.Revoked != nil {
-				s.mention(stream.Revoked.Span)
+				e.mention(stream.Revoked.Span)
 			}
 		}
 	}
 	for _, list := range overlaps {
 		for _, o := range list {
 			for _, name := range o.Objects {
-				s.mentioned[name] = true
+				e.mentioned[name] = true
 			}
 		}
 	}
 	for _, stream := range m.Streams {
 		for _, tip := range stream.Tips {
-			s.mentioned[tip.Object] = true
+			e.mentioned[tip.Object] = true
 		}
 	}
 	for _, head := range m.Heads {
-		s.mentioned[head.Object] = true
+		e.mentioned[head.Object] = true
 	}
 	for name := range m.Damage {
-		s.mentioned[name] = true
+		e.mentioned[name] = true
 	}
-	if s.Calendar.Log != nil {
-		s.crowded = s.Calendar.Log.Crowded()
+	if e.Calendar.Log != nil {
+		e.crowded = e.Calendar.Log.Crowded()
 	}
-	return s
+	return e
 }
 
-func (s *Sieve) mention(spans ...Span) {
+func (e *Elider) mention(spans ...Span) {
 	for i := range spans {
-		s.mentioned[spans[i].FirstObject], s.mentioned[spans[i].LastObject] = true, true
+		e.mentioned[spans[i].FirstObject], e.mentioned[spans[i].LastObject] = true, true
 	}
 }
 
 // mentionNoise keeps the first and the last object that has any.
-func (s *Sieve) mentionNoise(survey *Survey) {
+func (e *Elider) mentionNoise(survey *Survey) {
 	first, last := "", ""
 	for i := range survey.Objects {
 		o := &survey.Objects[i]
@@ -181,19 +182,21 @@ func (s *Sieve) mentionNoise(survey *Survey) {
 			first, last = min(cmp.Or(first, o.Name), o.Name), max(last, o.Name)
 		}
 	}
-	s.mentioned[first], s.mentioned[last] = true, true
+	e.mentioned[first], e.mentioned[last] = true, true
 }
 
-// Passes reports whether nothing turns on a chunk: no stream's evidence, no expiry, and no entry of the log.
-func (s *Sieve) Passes(id facts.Hash, c *SeenChunk, noise int) bool {
-	mayExpire := s.Clock.Expired(min(c.Retained, c.Closed)) || c.Number < s.memory.Expired[c.Chain]
-	if !c.Verified || mayExpire || s.mentioned[c.Object] || c.Closed > s.Clock.Now.UnixNano() || noise > 0 && !s.Noise {
+// Allows reports whether nothing turns on a chunk: no stream's evidence, no expiry, and no entry of the log.
+func (e *Elider) Allows(id facts.Hash, c *SeenChunk, noise int) bool {
+	mayExpire := e.Clock.Expired(min(c.Retained, c.Closed)) || c.Number < e.memory.Expired[c.Chain]
+	isNamed := e.mentioned[c.Object] || noise > 0 && !e.Noise
+	inFuture := c.Closed > e.Clock.Now.UnixNano()
+	if !c.Verified || mayExpire || isNamed || inFuture {
 		return false
 	}
-	if s.Calendar.Log == nil {
+	if e.Calendar.Log == nil {
 		return true
 	}
-	entry, logged := s.Calendar.Log.Only(id)
+	entry, logged := e.Calendar.Log.Only(id)
 	before := chunk.Slot{Chain: entry.Chain, Number: entry.Number - 1}
-	return logged && agrees(entry, c.Place) && !s.crowded[entry.Slot] && !s.crowded[before] && s.Calendar.Logged(id, c.Closed).At == c.Closed
+	return logged && agrees(entry, c.Place) && !e.crowded[entry.Slot] && !e.crowded[before] && e.Calendar.Logged(id, c.Closed).At == c.Closed
 }

@@ -151,7 +151,8 @@ func (e evidence) settling(h Hole, past PastHole) time.Duration {
 	noticed, _ := e.Age(past.Noticed)
 	watched := e.watchedSince != 0 && min(since, e.inventory.seen(h.After.FirstObject)) > e.watchedSince
 	overdue := e.lags(h.After.From + int64(e.Settle))
-	if !known || !watched && !recent || overdue || h.After.FollowsLoss() {
+	mayBeYoung := known && (watched || recent)
+	if !mayBeYoung || overdue || h.After.FollowsLoss() {
 		return 0
 	}
 	return max(e.Settle-max(age, noticed), 0)

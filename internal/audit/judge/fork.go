@@ -98,7 +98,8 @@ func judgeForks(stream StreamName, t *tree, e evidence, holeExcused bool, out *F
 		branchings = []Branching{*t.clash}
 	}
 	isFirst := func(b Branching) bool { return b.FirstClash != nil }
-	if !hidden && holeExcused && t.clash != nil && !slices.ContainsFunc(t.forks, isFirst) {
+	alsoPartsInHole := !hidden && t.clash != nil && !slices.ContainsFunc(t.forks, isFirst)
+	if alsoPartsInHole && holeExcused {
 		out.excuse(PartedLongAgo, Fork{Stream: stream, Branching: *t.clash, Hidden: true})
 	}
 	for _, b := range branchings {
@@ -107,7 +108,8 @@ func judgeForks(stream StreamName, t *tree, e evidence, holeExcused bool, out *F
 		if hidden {
 			f.Holes = t.holes
 		}
-		if hidden && holeExcused || e.isOld(b.Branch) && e.isOld(b.Other) {
+		bothAreOld := e.isOld(b.Branch) && e.isOld(b.Other)
+		if hidden && holeExcused || bothAreOld {
 			out.excuse(PartedLongAgo, f)
 		} else {
 			out.report(f)

@@ -57,11 +57,13 @@ type Standing struct {
 func (k Keys) Standing(claim identity.Claim, at time.Time) Standing {
 	own := k.standing(claim, at)
 	known, found := k.Credentials[claim.Key]
-	if own.Cause == nil || claim.Issuer == nil || !found || known.Source != claim.Source {
+	hasCredential := claim.Issuer != nil && found && known.Source == claim.Source
+	if own.Cause == nil || !hasCredential {
 		return own
 	}
 	byRoot := k.standing(known.claim(claim.Series), at)
-	if byRoot.Cause == nil || !own.Trusted && (byRoot.Trusted || byRoot.Revoked) {
+	onceCounted := byRoot.Trusted || byRoot.Revoked
+	if byRoot.Cause == nil || onceCounted && !own.Trusted {
 		return byRoot
 	}
 	return own
@@ -117,7 +119,8 @@ func (k Keys) Author(o *facts.Object, arrival date.Arrival) Author {
 	if o.Damage != "" {
 		return a
 	}
-	if _, err := k.Trust.Distiller(o.Distiller, time.Time{}); err == nil {
+	_, unknown := k.Trust.Distiller(o.Distiller, time.Time{})
+	if unknown == nil {
 		a.Name = line.Name
 	}
 	if cause == nil {

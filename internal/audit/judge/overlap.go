@@ -206,7 +206,8 @@ func (c *comparison) findJoints(o *Overlap, span Span, pieces []candidate) {
 			o.Held = withNode(o.Held, span.start())
 		}
 		hasEnd, follows := c.has(p, span.end(), span.LastSeries), p.start() == span.end()
-		if p.Retired == 0 && (follows || hasEnd && p.End > span.End) {
+		goesOn := follows || hasEnd && p.End > span.End
+		if goesOn && p.Retired == 0 {
 			o.Continued = withNode(o.Continued, span.end())
 		}
 		if (follows || hasEnd) && p.vouchesFor(span) {

@@ -53,8 +53,8 @@ type Absent struct {
 	Noticed int64 `json:"noticed"` // the last time
 }
 
-// rollCall holds one roster against the streams of its name.
-type rollCall struct {
+// rosterCase holds one roster against the streams of its name.
+type rosterCase struct {
 	Rules
 	roster    Roster
 	signers   map[string][]signer // by source
@@ -69,7 +69,7 @@ func judgeRosters(c Case, streams []JudgedStream, out *Findings) map[string]*Ros
 	next := map[string]*RosterMemory{}
 	for _, roster := range c.Rules.Rosters {
 		named := slices.DeleteFunc(slices.Clone(streams), func(s JudgedStream) bool { return s.Name.Identity != roster.Name })
-		call := rollCall{
+		call := rosterCase{
 			Rules: c.Rules, roster: roster, signers: signersBySource(named), streams: map[StreamName]*JudgedStream{}, memory: c.Memory, out: out,
 			was:  c.Memory.Rosters[roster.Name],
 			next: &RosterMemory{Audited: c.Rules.Now.UnixNano(), Members: map[string]Member{}, Streams: map[string]Attendance{}},
@@ -87,7 +87,7 @@ func judgeRosters(c Case, streams []JudgedStream, out *Findings) map[string]*Ros
 	return next
 }
 
-func (c *rollCall) run() {
+func (c *rosterCase) run() {
 	c.noteMembers()
 	for _, source := range slices.Sorted(maps.Keys(c.signers)) {
 		for _, s := range c.signers[source] {
@@ -101,9 +101,9 @@ func (c *rollCall) run() {
 	c.keepUnseenStreams()
 }
 
-func (c *rollCall) wasRead() bool { return len(c.roster.Joined) > 0 }
+func (c *rosterCase) wasRead() bool { return len(c.roster.Joined) > 0 }
 
-func (c *rollCall) noteMembers() {
+func (c *rosterCase) noteMembers() {
 	if !c.wasRead() {
 		maps.Copy(c.next.Members, c.was.Members)
 	}
@@ -133,7 +133,7 @@ func (s signer) beginsBefore(then int64) bool {
 }
 
 // leftBy returns a time by which a stream's source had left, or 0 if it is the present member's.
-func (c *rollCall) leftBy(source string, s signer, a Attendance) int64 {
+func (c *rosterCase) leftBy(source string, s signer, a Attendance) int64 {
 	earlier := a.Left
 	member, isOn := c.next.Members[source]
 	switch {
@@ -151,7 +151,7 @@ func (c *rollCall) leftBy(source string, s signer, a Attendance) int64 {
 	return 0
 }
 
-func (c *rollCall) judgeSigner(source string, s signer) {
+func (c *rosterCase) judgeSigner(source string, s signer) {
 	stream := c.streams[s.name]
 	a, canDepart := c.was.Streams[s.key()]
 	isNew := c.memory.Streams[stream.Key] == nil
@@ -173,7 +173,8 @@ func (c *rollCall) judgeSigner(source string, s signer) {
 		}
 	}
 	// One that was never on the roster, and has gone on since it was first heard, is no node that came and went.
-	if a.Left != 0 && (a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)) {
+	cameAndWent := a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)
+	if a.Left != 0 && cameAndWent {
 		excuseDeparture(&stream.Findings, source, a.SilentAt)
 	}
 }
@@ -201,13 +202,13 @@ func excuseDeparture(f *Findings, source string, silentAt uint64) {
 	f.Open = open
 }
 
-func (c *rollCall) reportSilence(s signer, end Span) {
+func (c *rosterCase) reportSilence(s signer, end Span) {
 	silence := c.silenceOf(s, end)
 	silence.OnRoster = true
 	c.out.report(silence)
 }
 
-func (c *rollCall) judgeMember(source string) {
+func (c *rosterCase) judgeMember(source string) {
 	member := c.next.Members[source]
 	stay, _ := c.Age(max(member.Since, c.next.Began)) // a node may be older than its edge
 	if stay <= c.MaxSilence || c.hearsAny(c.signers[source]) {
@@ -230,13 +231,13 @@ func (c *rollCall) judgeMember(source string) {
 	}
 }
 
-func (c *rollCall) noteAbsent(a Absent) {
+func (c *rosterCase) noteAbsent(a Absent) {
 	c.out.report(a)
 	c.next.Absent = append(c.next.Absent, a)
 }
 
 // keepAbsent reports again those that have left since, or of which the roster says nothing now.
-func (c *rollCall) keepAbsent() {
+func (c *rosterCase) keepAbsent() {
 	for _, a := range c.was.Absent {
 		stays := c.next.Members[a.Source] == a.Member
 		isJudged := stays && (c.wasRead() || c.hearsAny(c.signers[a.Source]))
@@ -247,7 +248,7 @@ func (c *rollCall) keepAbsent() {
 }
 
 // wasOnlyLate reports whether a stream has come since, which began in that stay and was alive when it was missed.
-func (c *rollCall) wasOnlyLate(a Absent) bool {
+func (c *rosterCase) wasOnlyLate(a Absent) bool {
 	return slices.ContainsFunc(c.signers[a.Source], func(s signer) bool {
 		beganThen := a.Since <= s.first.From && s.first.From <= a.Noticed
 		return beganThen && s.since > a.Noticed && a.Noticed-s.last().To <= int64(c.MaxSilence)
@@ -255,7 +256,7 @@ func (c *rollCall) wasOnlyLate(a Absent) bool {
 }
 
 // keepUnseenStreams keeps what is known of those whose chunks are gone for now, and may be restored.
-func (c *rollCall) keepUnseenStreams() {
+func (c *rosterCase) keepUnseenStreams() {
 	remembered := map[string]bool{}
 	for name, stream := range c.streams {
 		remembered[name.ID] = remembered[name.ID] || stream.next != nil

@@ -85,7 +85,8 @@ func judgeSilence(s *JudgedStream, e evidence) {
 	for _, end := range s.Live {
 		// One that went on under a retired key is in that key's finding.
 		wentOn := slices.ContainsFunc(s.Refused, func(r Span) bool { return r.meets(end.End, end.End+1) })
-		if end.Closing || end.Revoked || wentOn || !e.silent(end) {
+		hasEnded := end.Closing || end.Revoked
+		if hasEnded || wentOn || !e.silent(end) {
 			continue
 		}
 		f := Silence{Stream: s.Name, End: end, Lags: !e.quiet(end), OneOfSeveral: len(e.tree.ends) > 1}
@@ -103,7 +104,8 @@ func judgeRetired(s *JudgedStream, clock date.Clock) {
 	for _, span := range s.Refused {
 		last := span // of its series, as copies share one fate
 		for _, other := range s.Refused {
-			if other.Series == span.Series && (other.End > last.End || other.End == last.End && other.Heard < last.Heard) {
+			endsItFirst := other.End > last.End || other.End == last.End && other.Heard < last.Heard
+			if other.Series == span.Series && endsItFirst {
 				last = other
 			}
 		}

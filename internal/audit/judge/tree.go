@@ -211,7 +211,8 @@ func (t *tree) findEnds(reach uint64) {
 	}
 	for _, leaf := range t.leaves {
 		isBridged := slices.ContainsFunc(t.refused, func(s Span) bool { return s.meets(leaf.End, leaf.End+1) && s.End <= reach })
-		if !goesOn[leaf.end()] && !isBridged && !leaf.IsExpiredEnd() && !slices.Contains(t.refused, leaf) {
+		counts := !leaf.IsExpiredEnd() && !slices.Contains(t.refused, leaf)
+		if counts && !goesOn[leaf.end()] && !isBridged {
 			t.ends = append(t.ends, leaf)
 		}
 	}
@@ -221,7 +222,8 @@ func (t *tree) findEnds(reach uint64) {
 func (t *tree) noteHiddenFork(after Span) {
 	for _, leaf := range t.leaves {
 		differs := leaf.End == after.First && leaf.Last != after.Enter
-		if t.clash == nil && differs && leaf.Retired == 0 && !leaf.IsExpiredEnd() && !after.IsExpiredEnd() {
+		bothCount := leaf.Retired == 0 && !leaf.IsExpiredEnd() && !after.IsExpiredEnd()
+		if t.clash == nil && differs && bothCount {
 			t.clash = &Branching{Branch: after, Other: leaf, End: after.First + 1, Where: BeforeSpan}
 		}
 	}

@@ -47,7 +47,8 @@ func judgeUnlogged(objects []Object, log *facts.Log, r Rules, out *Findings) (lo
 		// With no fresh quorum, that is a finding already.
 		overdue := r.Now.Sub(time.Unix(0, came)) > r.MaxAnchorAge && came < log.Lacked
 		neverDue := time.Unix(0, o.Place.Closed).Sub(r.Now) > r.MaxAnchorAge
-		if o.inChain() && !log.Until.IsZero() && (overdue || neverDue) {
+		canBeLogged := o.inChain() && !log.Until.IsZero()
+		if canBeLogged && (overdue || neverDue) {
 			out.report(Unlogged{o})
 		}
 	}

@@ -22,12 +22,12 @@ import (
 // Version numbers the way in which facts are made. Those of another are read again.
 const Version = 1
 
-// Stamp returns that of a stored version.
-func Stamp(obj store.Object) facts.Stamp {
+// VersionID returns that of a stored version.
+func VersionID(obj store.Object) facts.VersionID {
 	text := append(append(make([]byte, 0, 256), obj.Name...), 0)
 	text = append(append(text, obj.Version...), ' ')
 	sum := sha256.Sum256(strconv.AppendInt(text, obj.Size, 10))
-	return facts.Stamp(sum[:])
+	return facts.VersionID(sum[:])
 }
 
 // Engine lends a check the engine to hash with. It may call check a second time,

@@ -88,7 +88,7 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 	if !c.Counted.All {
 		c.Counted.Some = map[int][]facts.Range{}
 	}
-	var harvests []*harvest
+	var allWords []*umbrellaWords
 	for at, run := range runs {
 		c.Checks.Faults = append(c.Checks.Faults, run.faults...)
 		c.Checks.Failed = append(c.Checks.Failed, run.failed...)
@@ -97,14 +97,14 @@ func (r *Reader) Records(ctx context.Context, c *Chunk, s Selection) error {
 				c.Counted.Some[run.first+i] = u.unasked
 			}
 			if s.Words {
-				harvests = append(harvests, u.harvest)
+				allWords = append(allWords, u.words)
 			}
-			if s.Words && u.harvest.opensGroup {
+			if s.Words && u.words.opensGroup {
 				c.Runs[at].Umbrellas[i].OpensGroup = true
 			}
 		}
 	}
-	c.Passages = passagesOf(harvests)
+	c.Passages = passagesOf(allWords)
 	return nil
 }
 
@@ -128,7 +128,7 @@ type umbrellaCheck struct {
 	fault   error
 	records uint64 // that were walked
 	unasked []facts.Range
-	harvest *harvest // nil unless its words are asked for
+	words   *umbrellaWords // nil unless its words are asked for
 }
 
 func newRunCheck(c *Chunk, index int, s Selection) *runCheck {
@@ -139,7 +139,7 @@ func newRunCheck(c *Chunk, index int, s Selection) *runCheck {
 	for i := range check.umbrellas {
 		check.umbrellas[i].effort = s.effort(run, i)
 		if s.Words {
-			check.umbrellas[i].harvest = new(harvest)
+			check.umbrellas[i].words = new(umbrellaWords)
 		}
 		partial = partial || check.umbrellas[i].effort == Skip
 	}
@@ -160,16 +160,16 @@ func (c *runCheck) tasks(checker *chunk.Checker, engine core.Engine) (tasks []ta
 		if c.asked != nil && (!c.asked(listed.Summary.Oldest) || !c.asked(listed.Summary.Newest)) {
 			visit = func(b *core.Batch) { u.noteUnasked(b, c.asked) }
 		}
-		if u.harvest != nil {
-			visit = u.harvest.add
+		if u.words != nil {
+			visit = u.words.add
 		}
 		tasks = append(tasks, task{listed.Section, func(from io.Reader, buf *[]byte) (err error) {
 			u.Hashed, err = checker.HashEach(engine, c.verifier, listed, from, buf, visit)
 			if err != nil || c.verifier == nil {
 				return err
 			}
-			if u.harvest != nil {
-				u.harvest.finish()
+			if u.words != nil {
+				u.words.finish()
 			}
 			u.fault = u.Damage
 			if c.byUmbrella {

@@ -86,7 +86,9 @@ func (r *Report) view() view {
 	for _, list := range spans {
 		for _, s := range list {
 			for _, t := range []time.Time{s.From, s.To} {
-				if t.IsZero() || s.State == SpanTampered && len(r.Streams) > 0 && (t.After(r.Started) || r.Started.Sub(t) > 10*365*24*time.Hour) {
+				farOff := t.After(r.Started) || r.Started.Sub(t) > 10*365*24*time.Hour
+				mayBeDoctored := s.State == SpanTampered && len(r.Streams) > 0
+				if t.IsZero() || farOff && mayBeDoctored {
 					continue
 				}
 				if v.From.IsZero() || t.Before(v.From) {
@@ -145,7 +147,7 @@ func (r *Report) HTML() ([]byte, error) {
 	script := strings.ReplaceAll(filterScript, "\r\n", "\n") // as a browser hashes it
 	sum := sha256.Sum256([]byte(script))
 	page, err := template.New("page").Funcs(template.FuncMap{
-		"safe": text.Safe, "stamp": Stamp,
+		"safe": text.Safe, "time": TimeText,
 		"script":     func() template.JS { return template.JS(script) },
 		"scriptHash": func() string { return base64.StdEncoding.EncodeToString(sum[:]) },
 	}).Parse(pageSource)

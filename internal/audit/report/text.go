@@ -23,8 +23,8 @@ func Count[T int | int64 | uint64](n T, noun string) string {
 	return humanize.Comma(int64(n)) + " " + noun
 }
 
-// Stamp writes a time for a sentence.
-func Stamp(t time.Time) string {
+// TimeText writes a time for a sentence.
+func TimeText(t time.Time) string {
 	if t.IsZero() {
 		return "an unknown time"
 	}
@@ -39,7 +39,8 @@ func (e Extent) String() string {
 	} else if e.Epochs != nil {
 		parts = append(parts, fmt.Sprint("epochs ", e.Epochs.First, " to ", e.Epochs.Last))
 	}
-	switch from, to := Stamp(e.From), Stamp(e.To); {
+	from, to := TimeText(e.From), TimeText(e.To)
+	switch {
 	case e.From.IsZero() && e.To.IsZero():
 	case e.From.IsZero():
 		parts = append(parts, "(up to "+to+")")
@@ -82,7 +83,8 @@ func (r *Report) Verdict() string {
 // Covers says which period was asked for, and which the audit vouches for.
 func (r *Report) Covers() string {
 	asked := "all times"
-	switch from, to := Stamp(r.Asked.From), Stamp(r.Asked.To); {
+	from, to := TimeText(r.Asked.From), TimeText(r.Asked.To)
+	switch {
 	case !r.Asked.From.IsZero() && !r.Asked.To.IsZero():
 		asked = from + " to " + to
 	case !r.Asked.From.IsZero():
@@ -93,7 +95,7 @@ func (r *Report) Covers() string {
 	if r.Period.To.IsZero() {
 		return fmt.Sprintf("Asked for %s, and covers none.", asked)
 	}
-	return fmt.Sprintf("Asked for %s, and covers %s to %s.", asked, Stamp(r.Period.From), Stamp(r.Period.To))
+	return fmt.Sprintf("Asked for %s, and covers %s to %s.", asked, TimeText(r.Period.From), TimeText(r.Period.To))
 }
 
 // Ending says on whose word the archive's end stands.
@@ -102,9 +104,9 @@ func (r *Report) Ending() string {
 	case ByWitnesses:
 		w := r.Witnessed
 		return fmt.Sprintf("Witnessed until %s, by %s: %d of %s. The archive's end stands on their word.",
-			Stamp(w.Until), strings.Join(w.By, ", "), w.Chunks, Count(r.Chunks.Listed, "chunk"))
+			TimeText(w.Until), strings.Join(w.By, ", "), w.Chunks, Count(r.Chunks.Listed, "chunk"))
 	case ByState:
-		return fmt.Sprintf("The archive's end stands on the word of the state, as of %s.", Stamp(r.End.Until))
+		return fmt.Sprintf("The archive's end stands on the word of the state, as of %s.", TimeText(r.End.Until))
 	}
 	return "The archive's end stands on nobody's word: only witnesses, or the state of an earlier audit, would show that it was cut off."
 }
@@ -199,7 +201,8 @@ func (r *Report) stopped() (names []string) {
 	newest := map[string]Stream{}
 	for _, s := range r.Streams {
 		other, known := newest[s.Source]
-		if !known || s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open {
+		isNewer := s.Heard.After(other.Heard) || s.Heard.Equal(other.Heard) && s.State == Open
+		if !known || isNewer {
 			newest[s.Source] = s
 		}
 	}

@@ -24,7 +24,7 @@ import (
 	"github.com/poslo-log/poslo/internal/storage/store"
 )
 
-// maxSize is the most that a state holds beside its folds, once decompressed.
+// maxSize is the most that a state holds beside its packs, once decompressed.
 const maxSize = 1 << 30
 
 // file is the JSON that a state begins with. After it come a zero byte, the witnessed
@@ -113,34 +113,34 @@ func (s *State) Bytes() ([]byte, error) {
 	return s.seal(encoder.EncodeAll(plain.Bytes(), nil)), nil
 }
 
-// seal puts the folds first. An earlier release would pass over them, so it has to refuse a state that has any.
+// seal puts the packs first. An earlier release would pass over them, so it has to refuse a state that has any.
 func (s *State) seal(compressed []byte) []byte {
-	if len(s.Folds) == 0 {
+	if len(s.Packs) == 0 {
 		return wire.AuditState.Seal(compressed)
 	}
 	size := len(compressed) + 64
-	for _, fold := range s.Folds {
-		size += 4 + len(fold)
+	for _, pack := range s.Packs {
+		size += 4 + len(pack)
 	}
-	b := append(make([]byte, 0, size), wire.AuditState.MagicOf(wire.FoldedVersion)...)
-	b = wire.U32(b, uint32(len(s.Folds)))
-	for _, id := range slices.SortedFunc(maps.Keys(s.Folds), func(a, b FoldID) int { return bytes.Compare(a[:], b[:]) }) {
-		b = wire.Bytes(b, []byte(s.Folds[id]))
+	b := append(make([]byte, 0, size), wire.AuditState.MagicOf(wire.PackedVersion)...)
+	b = wire.U32(b, uint32(len(s.Packs)))
+	for _, id := range slices.SortedFunc(maps.Keys(s.Packs), func(a, b PackID) int { return bytes.Compare(a[:], b[:]) }) {
+		b = wire.Bytes(b, []byte(s.Packs[id]))
 	}
 	b = append(b, compressed...)
 	return wire.U32(b, wire.Checksum(b))
 }
 
-// takeFolds returns what follows them. They are parts of the payload.
-func takeFolds(payload []byte) (folds map[FoldID]Fold, rest []byte, err error) {
-	r, folds := wire.NewReader(payload), map[FoldID]Fold{}
+// takePacks returns what follows them. They are parts of the payload.
+func takePacks(payload []byte) (packs map[PackID]Pack, rest []byte, err error) {
+	r, packs := wire.NewReader(payload), map[PackID]Pack{}
 	for n := r.U32(); n > 0 && r.OK(); n-- {
-		fold := Fold(r.Bytes())
-		r.Fail(fold.check())
-		folds[fold.ID()] = fold
+		pack := Pack(r.Bytes())
+		r.Fail(pack.check())
+		packs[pack.ID()] = pack
 	}
 	rest = r.Rest()
-	return folds, rest, r.Finish("list of folds")
+	return packs, rest, r.Finish("list of packs")
 }
 
 // Parse is the inverse of State.Bytes. It reads the states of all releases.
@@ -149,9 +149,9 @@ func Parse(data []byte) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	folds := map[FoldID]Fold{}
-	if data[wire.MagicSize-1] == wire.FoldedVersion {
-		folds, compressed, err = takeFolds(compressed)
+	packs := map[PackID]Pack{}
+	if data[wire.MagicSize-1] == wire.PackedVersion {
+		packs, compressed, err = takePacks(compressed)
 	}
 	var s *State
 	if err == nil {
@@ -160,8 +160,8 @@ func Parse(data []byte) (*State, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the auditor's state is malformed: %w", err)
 	}
-	s.Folds = folds
-	s.Groups = slices.DeleteFunc(s.Groups, func(g Group) bool { return g.Survey == nil || len(g.Inputs) != len(g.Survey.Objects) || !s.HasFolds(g) })
+	s.Packs = packs
+	s.Groups = slices.DeleteFunc(s.Groups, func(g Group) bool { return g.Survey == nil || len(g.Inputs) != len(g.Survey.Objects) || !s.HasPacks(g) })
 	return s, nil
 }
 
@@ -252,8 +252,8 @@ func convertVerdicts(s *State, verdicts map[string]verdict) {
 		space := strings.LastIndexByte(v.Stored, ' ') // between the version and the size
 		size, err := strconv.ParseInt(v.Stored[space+1:], 10, 64)
 		if err == nil && space >= 0 && len(v.Findings)+len(v.Failed) == 0 {
-			stamp := read.Stamp(store.Object{Name: name, Size: size, Version: v.Stored[:space]})
-			s.Checks[name] = Checked{Stamp: stamp, Checks: facts.Checks{Mode: v.Mode}}
+			version := read.VersionID(store.Object{Name: name, Size: size, Version: v.Stored[:space]})
+			s.Checks[name] = Checked{VersionID: version, Checks: facts.Checks{Mode: v.Mode}}
 		}
 	}
 	for id, c := range s.Memory.Chunks {

@@ -28,8 +28,8 @@ type State struct {
 	Removed map[string][]report.Finding
 	// Pins are those of view.Acceptances.
 	Pins map[string][]string
-	// Folds have the chunks that are in neither the memory nor the cache.
-	Folds map[FoldID]Fold
+	// Packs have the chunks that are in neither the memory nor the cache.
+	Packs map[PackID]Pack
 	Cache
 
 	version string // of the cell, when it was loaded
@@ -47,7 +47,7 @@ type Cache struct {
 
 // Checked is the checks of one stored version of an object.
 type Checked struct {
-	Stamp facts.Stamp
+	VersionID facts.VersionID
 	facts.Checks
 }
 
@@ -55,17 +55,17 @@ type Checked struct {
 type Group struct {
 	Survey *judge.Survey
 	Inputs []uint64 // a hash of that, for each
-	// Folds have its other objects, and Folded is how many those are.
-	Folds  []FoldID
-	Folded int
+	// Packs have its other objects, and Packed is how many those are.
+	Packs  []PackID
+	Packed int
 }
 
 // Size returns how many objects a group has.
-func (g *Group) Size() int { return len(g.Inputs) + g.Folded }
+func (g *Group) Size() int { return len(g.Inputs) + g.Packed }
 
 // Inputs hashes all about an object that its inspection depends on.
 func Inputs(c Checked, arrived int64) uint64 {
-	text := wire.U64(append(make([]byte, 0, 64), c.Stamp[:]...), arrived)
+	text := wire.U64(append(make([]byte, 0, 64), c.VersionID[:]...), arrived)
 	if c.Content != "" {
 		text = fmt.Appendf(text, "%q %v %v %v", c.Content, c.WrongMagic, c.Faults, c.Failed)
 	}
@@ -77,7 +77,7 @@ func Inputs(c Checked, arrived int64) uint64 {
 func New() *State {
 	return &State{
 		Memory: judge.NewMemory(), Removed: map[string][]report.Finding{}, Pins: map[string][]string{},
-		Folds: map[FoldID]Fold{}, Cache: Cache{Checks: map[string]Checked{}},
+		Packs: map[PackID]Pack{}, Cache: Cache{Checks: map[string]Checked{}},
 	}
 }
 
@@ -127,7 +127,7 @@ func (c *Cache) Note(name string, now Checked) {
 	was := c.Checks[name]
 	noLesser := now.Mode&was.Mode == was.Mode
 	newDamage := now.Content != "" && now.Content != was.Content
-	if now.Stamp != was.Stamp || noLesser || newDamage {
+	if now.VersionID != was.VersionID || noLesser || newDamage {
 		c.Checks[name] = now
 	}
 }

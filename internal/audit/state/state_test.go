@@ -21,7 +21,7 @@ func sample() *State {
 	s.Memory.Streams[enrolled] = &judge.StreamMemory{Identity: "fleet", Credential: judge.Credential{Source: "web"}}
 	s.Memory.Streams[judge.StreamKey{ID: [16]byte{1}, Owner: "+edge"}] = &judge.StreamMemory{Identity: "+edge"}
 	s.Memory.Log = &facts.Log{Batches: []facts.Batch{{Size: 3, Chunks: []byte{0, 1, 2}}}}
-	s.Pins["loose"], s.Checks["a.poslo"] = []string{"exact"}, Checked{facts.Stamp{1}, facts.Checks{Mode: core.ModeAll, Content: "\xff"}}
+	s.Pins["loose"], s.Checks["a.poslo"] = []string{"exact"}, Checked{facts.VersionID{1}, facts.Checks{Mode: core.ModeAll, Content: "\xff"}}
 	survey := &judge.Survey{Objects: []judge.Object{{Name: "a.poslo"}}, Streams: map[judge.StreamKey]*judge.Stream{enrolled: {Spans: []judge.Span{{End: 1, Last: facts.Hash{2}}}}}}
 	s.Groups = []Group{{Survey: survey, Inputs: []uint64{7}}}
 	return s

@@ -135,4 +135,4 @@ func period(from, to int64) report.Extent {
 	return report.Extent{From: report.Time(from), To: report.Time(to)}
 }
 
-func timeText(nanos int64) string { return report.Stamp(report.Time(nanos)) }
+func timeText(nanos int64) string { return report.TimeText(report.Time(nanos)) }

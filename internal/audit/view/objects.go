@@ -117,7 +117,7 @@ func epochsAndTimes(f report.Finding) string {
 	if f.Records == 0 {
 		return f.String()
 	}
-	return fmt.Sprintf("%v (%s, logged from %s to %s)", report.Extent{Epochs: f.Epochs}, report.Count(f.Records, "record"), report.Stamp(f.Oldest), report.Stamp(f.Newest))
+	return fmt.Sprintf("%v (%s, logged from %s to %s)", report.Extent{Epochs: f.Epochs}, report.Count(f.Records, "record"), report.TimeText(f.Oldest), report.TimeText(f.Newest))
 }
 
 func describeRemoved(removed judge.RemovedDamage, earlier []report.Finding) (described []Finding) {

@@ -28,7 +28,7 @@ func describeLog(fact judge.Finding, rules judge.Rules) Finding {
 	case judge.StaleQuorum:
 		f.ID, f.unacceptable = report.ID(f.Kind, "stale", fact.Until.String()), true
 		f.Message = fmt.Sprintf("The witnesses last signed the archive's log at %s, over %v ago. "+
-			"Check poslo anchor; if it is well, the archive and the log were cut back. This finding cannot be accepted.", report.Stamp(fact.Until), rules.MaxAnchorAge)
+			"Check poslo anchor; if it is well, the archive and the log were cut back. This finding cannot be accepted.", report.TimeText(fact.Until), rules.MaxAnchorAge)
 	case judge.AbandonedLog:
 		f.Kind = report.Rollback
 		f.ID = report.ID(f.Kind, "log", fmt.Sprint(fact.Size), fact.Root.String())

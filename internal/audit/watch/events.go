@@ -54,8 +54,10 @@ func appendValue(b []byte, decoder *json.Decoder) ([]byte, error) {
 		return msgp.AppendJSONNumber(b, token)
 	case json.Delim:
 		start, items := len(b), uint32(0)
-		for b = append(b, 0xdd, 0, 0, 0, 0); decoder.More(); items++ {
-			if b, err = appendValue(b, decoder); err != nil {
+		b = append(b, 0xdd, 0, 0, 0, 0)
+		for ; decoder.More(); items++ {
+			b, err = appendValue(b, decoder)
+			if err != nil {
 				return nil, err
 			}
 		}

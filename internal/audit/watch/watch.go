@@ -169,7 +169,8 @@ func (w *Watcher) enqueue(events []byte) {
 	defer w.mu.Unlock()
 	w.queued = append(w.queued, events)
 	for i, size := len(w.queued)-2, len(events); i >= 0; i-- {
-		if size += len(w.queued[i]); size > maxQueued {
+		size += len(w.queued[i])
+		if size > maxQueued {
 			w.cfg.Log.Warn("the host is not collecting; dropping the oldest reports", "reports", i+1)
 			w.queued = w.queued[i+1:]
 			break

@@ -37,8 +37,8 @@ const (
 	Version = 1
 	// EvolvingVersion is that of an evolving key's certificate, and of a chunk or a proof that holds one.
 	EvolvingVersion = 2
-	// FoldedVersion is that of an auditor's state with folds.
-	FoldedVersion = 2
+	// PackedVersion is that of an auditor's state with packs.
+	PackedVersion = 2
 	// MagicSize is the length of a magic: the prefix, a Kind and a version.
 	MagicSize = 8
 
@@ -58,7 +58,7 @@ func (k Kind) latest() byte {
 	case Chunk, Proof:
 		return EvolvingVersion
 	case AuditState:
-		return FoldedVersion
+		return PackedVersion
 	}
 	return Version
 }

@@ -107,8 +107,8 @@ func (p *Printer) key(name string) {
 	p.json.Out = append(append(append(p.json.Out, `,"`...), name...), `":`...)
 }
 
-// stamp writes a time as RFC3339Nano does.
-func (p *Printer) stamp(name string, nanos int64) {
+// addTime writes a time as RFC3339Nano does.
+func (p *Printer) addTime(name string, nanos int64) {
 	at := time.Unix(0, nanos)
 	if p.second == nil || at.Unix() != p.seconds {
 		p.second, p.seconds = at.UTC().AppendFormat(p.second[:0], `"2006-01-02T15:04:05`), at.Unix()
@@ -144,7 +144,7 @@ func (p *Printer) describeEpoch(r *Record) {
 	j.Out = strconv.AppendUint(j.Out, r.Epoch, 10)
 	key("index")
 	p.head, j.Out = append(p.head[:0], j.Out...), j.Out[:0]
-	p.stamp("signed", r.Header.Time)
+	p.addTime("signed", r.Header.Time)
 	key("tag")
 	j.String(r.Header.Tag)
 	p.tail, p.lossy, p.last = append(p.tail[:0], j.Out...), j.Lossy, *r
@@ -153,7 +153,9 @@ func (p *Printer) describeEpoch(r *Record) {
 func (p *Printer) appendJSON(r *Record) {
 	e, isEvent := event.Parse(r.Data)
 	j, key, was := &p.json, p.key, &p.last
-	if r.Certificate != was.Certificate || r.Epoch != was.Epoch || r.Branch != was.Branch || r.Unverified != was.Unverified || r.Index <= was.Index || r.Header.Time != was.Header.Time {
+	sameEpoch := r.Certificate == was.Certificate && r.Epoch == was.Epoch && r.Branch == was.Branch && r.Header.Time == was.Header.Time
+	goesOn := sameEpoch && r.Unverified == was.Unverified && r.Index > was.Index
+	if !goesOn {
 		p.describeEpoch(r)
 	}
 	was.Index, j.Lossy = r.Index, p.lossy
@@ -164,13 +166,15 @@ func (p *Printer) appendJSON(r *Record) {
 	}
 	if group, ok := event.Parse(r.Group); ok {
 		key("group")
-		if j.Value(group.Body); r.GroupUnproved {
+		j.Value(group.Body)
+		if r.GroupUnproved {
 			key("group_unproved")
 			j.Out = append(j.Out, "true"...)
 		}
 	}
 	if isEvent {
-		if p.stamp("time", e.Time); e.HasMetadata() {
+		p.addTime("time", e.Time)
+		if e.HasMetadata() {
 			key("metadata")
 			j.Value(e.Metadata)
 		}

@@ -44,7 +44,8 @@ func File(path string, show func(string)) error {
 		return err
 	}
 	whole := io.MultiReader(bytes.NewReader(head[:n]), f)
-	switch kind, ours := wire.Sniff(head[:n]); {
+	kind, ours := wire.Sniff(head[:n])
+	switch {
 	case kind == wire.Frame:
 		err = frames(whole, show)
 	case kind == wire.Proof || !ours && strings.HasSuffix(path, ".html"):
@@ -118,7 +119,8 @@ func frames(r io.Reader, show func(string)) (first error) {
 			line += ": " + describeEpochs(c.Certificate, c.Signature.First(), c.Signature.First()+c.Signature.Len(), series.Summarize(c.Batch))
 		}
 		if c.Fault != nil {
-			if line += ": INVALID: " + c.Fault.Error(); first == nil {
+			line += ": INVALID: " + c.Fault.Error()
+			if first == nil {
 				first = damaged(fmt.Errorf("at byte %d: %w", offset, c.Fault))
 			}
 		}
@@ -155,13 +157,15 @@ func chunkFile(f *os.File, head []byte, show func(string)) error {
 		return err
 	}
 	if m := c.Manifest; m != nil {
-		show(fmt.Sprintf("chunk %d of chain %v, %d bytes, closed %s; poslo audit checks its records", m.Number, m.Chain, info.Size(), report.Stamp(report.Time(m.Closed))))
+		show(fmt.Sprintf("chunk %d of chain %v, %d bytes, closed %s; poslo audit checks its records", m.Number, m.Chain, info.Size(), report.TimeText(report.Time(m.Closed))))
 		show(fmt.Sprintf("id %x, after %x, key %v", c.ID, m.Previous, c.Distiller))
 		manifest(m, show)
 	}
 	if errors.Is(c.Damage, wire.ErrVersion) {
 		return c.Damage
-	} else if cause := cmp.Or(c.Damage, c.Ending, wire.Chunk.CheckMagic(head)); cause != nil {
+	}
+	cause := cmp.Or(c.Damage, c.Ending, wire.Chunk.CheckMagic(head))
+	if cause != nil {
 		return damaged(cause)
 	}
 	return nil

@@ -16,23 +16,23 @@ import (
 	"github.com/poslo-log/poslo/internal/format/wire"
 )
 
-// foldRows is how many chunks a fold has at most. Two with less than half of that are made one.
-const foldRows = 8192
+// packRows is how many chunks a pack has at most. Two with less than half of that are made one.
+const packRows = 8192
 
-// Fold is all that a state has of some chunks that a verdict can elide, in some 70 bytes
+// Pack is all that a state has of some chunks that a verdict can elide, in some 70 bytes
 // each. They are of one group, and in the order of their chains.
-type Fold []byte
+type Pack []byte
 
-// FoldID is the start of a fold's hash.
-type FoldID [16]byte
+// PackID is the start of a pack's hash.
+type PackID [16]byte
 
-// ID returns the fold's.
-func (f Fold) ID() FoldID {
+// ID returns the pack's.
+func (f Pack) ID() PackID {
 	sum := sha256.Sum256(f)
-	return FoldID(sum[:])
+	return PackID(sum[:])
 }
 
-// Row is one chunk of a fold.
+// Row is one chunk of a pack.
 type Row struct {
 	ID facts.Hash
 	judge.SeenChunk
@@ -50,7 +50,7 @@ func (r *Row) continues(before *Row) bool {
 	return r.Place == next && r.Distiller == before.Distiller && r.folder() == before.folder()
 }
 
-func pack(rows []Row) Fold {
+func newPack(rows []Row) Pack {
 	b, before := wire.Count(make([]byte, 0, 64*len(rows)), len(rows)), &Row{}
 	for i := range rows {
 		r := &rows[i]
@@ -61,7 +61,7 @@ func pack(rows []Row) Fold {
 			b = wire.Count(append(b, slot.Chain[:]...), r.Number)
 			b = wire.U64(append(b, r.Previous[:]...), r.PreviousClosed)
 		}
-		b = append(append(b, r.ID[:]...), r.Checked.Stamp[:]...)
+		b = append(append(b, r.ID[:]...), r.Checked.VersionID[:]...)
 		b = wire.Count(b, uint64(r.Checked.Mode), r.Records)
 		b = wire.Count(b, r.Entries, r.Noise, r.FirstNoise)
 		b = wire.Near(wire.Near(b, r.PreviousClosed, r.Closed), r.Closed, r.Retained)
@@ -71,14 +71,14 @@ func pack(rows []Row) Fold {
 	return b
 }
 
-// Len returns how many rows a fold has.
-func (f Fold) Len() int { return wire.NewReader(f).Length() }
+// Len returns how many rows a pack has.
+func (f Pack) Len() int { return wire.NewReader(f).Length() }
 
 // Rows yields each in turn, in one variable.
-func (f Fold) Rows() iter.Seq[*Row] {
+func (f Pack) Rows() iter.Seq[*Row] {
 	return func(yield func(*Row) bool) {
 		var name []byte
-		_ = f.unpack(func(r *Row, folder []byte, slot chunk.Slot) bool { // Parse has checked it
+		_ = f.decode(func(r *Row, folder []byte, slot chunk.Slot) bool { // Parse has checked it
 			name = chunk.AppendName(append(name[:0], folder...), slot, r.Closed, core.Hash(r.ID))
 			r.Object = string(name)
 			return yield(r)
@@ -86,10 +86,10 @@ func (f Fold) Rows() iter.Seq[*Row] {
 	}
 }
 
-func (f Fold) check() error { return f.unpack(func(*Row, []byte, chunk.Slot) bool { return true }) }
+func (f Pack) check() error { return f.decode(func(*Row, []byte, chunk.Slot) bool { return true }) }
 
-// unpack leaves out the objects' names.
-func (f Fold) unpack(visit func(r *Row, folder []byte, slot chunk.Slot) bool) error {
+// decode leaves out the objects' names.
+func (f Pack) decode(visit func(r *Row, folder []byte, slot chunk.Slot) bool) error {
 	in, r := wire.NewReader(f), &Row{SeenChunk: judge.SeenChunk{Verified: true}}
 	var folder []byte
 	var slot chunk.Slot
@@ -103,7 +103,7 @@ func (f Fold) unpack(visit func(r *Row, folder []byte, slot chunk.Slot) bool) er
 			r.PreviousClosed = in.Time()
 		}
 		in.Fill(r.ID[:])
-		in.Fill(r.Checked.Stamp[:])
+		in.Fill(r.Checked.VersionID[:])
 		r.Checked.Mode, r.Records = core.Mode(in.Count()), in.Count()
 		r.Entries, r.Noise, r.FirstNoise = in.Index(), in.Index(), in.Index()
 		r.Closed = in.Near(r.PreviousClosed)
@@ -116,18 +116,18 @@ func (f Fold) unpack(visit func(r *Row, folder []byte, slot chunk.Slot) bool) er
 			return nil
 		}
 	}
-	return in.Finish("fold")
+	return in.Finish("pack")
 }
 
-// Unfold puts a fold's chunks into the memory and the checks, and into the group that has it, if any does.
+// Unpack puts a pack's chunks into the memory and the checks, and into the group that has it, if any does.
 // What another audit has noted of them since then stays.
-func (s *State) Unfold(id FoldID, groups []Group) {
+func (s *State) Unpack(id PackID, groups []Group) {
 	g := &Group{Survey: new(judge.Survey)}
-	at := slices.IndexFunc(groups, func(g Group) bool { return slices.Contains(g.Folds, id) })
+	at := slices.IndexFunc(groups, func(g Group) bool { return slices.Contains(g.Packs, id) })
 	if at >= 0 {
 		g = &groups[at]
 	}
-	for r := range s.Folds[id].Rows() {
+	for r := range s.Packs[id].Rows() {
 		seen := r.SeenChunk
 		seen.Object = cmp.Or(s.Memory.Chunks[r.ID].Object, r.Object)
 		s.Memory.Chunks[r.ID] = seen
@@ -138,11 +138,11 @@ func (s *State) Unfold(id FoldID, groups []Group) {
 		}
 		if at >= 0 {
 			g.Survey.Objects, g.Inputs = append(g.Survey.Objects, r.object()), append(g.Inputs, Inputs(r.Checked, r.Closed))
-			g.Folded--
+			g.Packed--
 		}
 	}
-	g.Folds = slices.DeleteFunc(slices.Clone(g.Folds), func(other FoldID) bool { return other == id })
-	delete(s.Folds, id)
+	g.Packs = slices.DeleteFunc(slices.Clone(g.Packs), func(other PackID) bool { return other == id })
+	delete(s.Packs, id)
 }
 
 func (r *Row) object() judge.Object {
@@ -154,17 +154,17 @@ func (r *Row) object() judge.Object {
 	}
 }
 
-// UnfoldStrays unfolds those that no group has.
-func (s *State) UnfoldStrays() {
-	grouped := map[FoldID]bool{}
+// UnpackStrays unpacks those that no group has.
+func (s *State) UnpackStrays() {
+	grouped := map[PackID]bool{}
 	for _, g := range s.Groups {
-		for _, id := range g.Folds {
+		for _, id := range g.Packs {
 			grouped[id] = true
 		}
 	}
-	for id := range s.Folds {
+	for id := range s.Packs {
 		if !grouped[id] {
-			s.Unfold(id, nil)
+			s.Unpack(id, nil)
 		}
 	}
 }
@@ -177,34 +177,34 @@ func (c *Cache) Surveys() (surveys []*judge.Survey) {
 	return surveys
 }
 
-// HasFolds reports whether the state has all that a group names.
-func (s *State) HasFolds(g Group) bool {
-	return !slices.ContainsFunc(g.Folds, func(id FoldID) bool { return s.Folds[id] == nil })
+// HasPacks reports whether the state has all that a group names.
+func (s *State) HasPacks(g Group) bool {
+	return !slices.ContainsFunc(g.Packs, func(id PackID) bool { return s.Packs[id] == nil })
 }
 
-// SetGroups replaces the groups, and folds what the next audit can elide. It leaves its arguments as they are.
-func (s *State) SetGroups(groups []Group, leeway judge.Leeway) {
+// SetGroups replaces the groups, and packs what the next audit can elide. It leaves its arguments as they are.
+func (s *State) SetGroups(groups []Group, rules judge.ElisionRules) {
 	s.Groups = slices.Clone(groups)
 	for i := range s.Groups {
 		g := &s.Groups[i]
-		g.Survey, g.Inputs, g.Folds = new(*g.Survey), slices.Clip(g.Inputs), slices.Clip(g.Folds)
+		g.Survey, g.Inputs, g.Packs = new(*g.Survey), slices.Clip(g.Inputs), slices.Clip(g.Packs)
 		g.Survey.Objects = slices.Clip(g.Survey.Objects)
-		small := slices.DeleteFunc(slices.Clone(g.Folds), func(id FoldID) bool { return s.Folds[id].Len() >= foldRows/2 })
+		small := slices.DeleteFunc(slices.Clone(g.Packs), func(id PackID) bool { return s.Packs[id].Len() >= packRows/2 })
 		if len(small) == 1 {
 			continue
 		}
 		for _, id := range small {
-			s.Unfold(id, s.Groups)
+			s.Unpack(id, s.Groups)
 		}
 	}
-	s.UnfoldStrays()
-	slots, sieve := judge.SlotsOf(s.Surveys()...), judge.NewSieve(s.Surveys(), s.Overlaps, s.Memory, leeway)
+	s.UnpackStrays()
+	slots, elider := judge.SlotsOf(s.Surveys()...), judge.NewElider(s.Surveys(), s.Overlaps, s.Memory, rules)
 	for i := range s.Groups {
-		s.fold(&s.Groups[i], slots, sieve)
+		s.pack(&s.Groups[i], slots, elider)
 	}
 }
 
-func (s *State) fold(g *Group, slots judge.Slots, sieve *judge.Sieve) {
+func (s *State) pack(g *Group, slots judge.Slots, elider *judge.Elider) {
 	var rows []Row
 	inputs := make(map[string]uint64, len(g.Inputs))
 	for i := range g.Inputs {
@@ -215,14 +215,14 @@ func (s *State) fold(g *Group, slots judge.Slots, sieve *judge.Sieve) {
 		r.Entries, r.Noise, r.FirstNoise = o.Entries, o.Noise, o.FirstNoise
 		isPlain := r.Object == o.Name && o.Name == r.folder()+o.Place.Name(o.Chunk) && r.Distiller == o.Distiller
 		isChecked := r.Checked.CoversRecords() && r.Checked.Content == "" && inputs[o.Name] == Inputs(r.Checked, r.Closed)
-		if isPlain && isChecked && sieve.Passes(r.ID, &r.SeenChunk, r.Noise) {
+		if isPlain && isChecked && elider.Allows(r.ID, &r.SeenChunk, r.Noise) {
 			rows = append(rows, r)
 		}
 	}
-	for part := range slices.Chunk(rows, foldRows+1) {
-		part = part[:min(len(part), foldRows)] // one stays between two folds, as the side of each
-		fold := pack(part)
-		s.Folds[fold.ID()], g.Folds, g.Folded = fold, append(g.Folds, fold.ID()), g.Folded+len(part)
+	for part := range slices.Chunk(rows, packRows+1) {
+		part = part[:min(len(part), packRows)] // one stays between two packs, as the side of each
+		pack := newPack(part)
+		s.Packs[pack.ID()], g.Packs, g.Packed = pack, append(g.Packs, pack.ID()), g.Packed+len(part)
 		for i := range part {
 			delete(s.Memory.Chunks, part[i].ID)
 			delete(s.Checks, part[i].Object)

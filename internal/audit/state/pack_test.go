@@ -21,7 +21,7 @@ func rows(first, count int) []Row {
 	list := make([]Row, count)
 	for i := range list {
 		n := first + i
-		r := Row{ID: id(n), Checked: Checked{facts.Stamp(bytes.Clone(new(id(-n))[:])), facts.Checks{Mode: core.ModeAll}}}
+		r := Row{ID: id(n), Checked: Checked{facts.VersionID(bytes.Clone(new(id(-n))[:])), facts.Checks{Mode: core.ModeAll}}}
 		r.SeenChunk = judge.SeenChunk{
 			Distiller: "aggregator", Records: 100_000, Verified: true,
 			Place:    facts.Place{Chain: "0123456789abcdef", Number: uint64(n), Previous: id(n - 1), PreviousClosed: at(n - 1), Closed: at(n)},
@@ -37,17 +37,17 @@ func rows(first, count int) []Row {
 	return list
 }
 
-func TestAStateWithFoldsStaysAsItIs(t *testing.T) {
-	golden, err := os.ReadFile("testdata/folded")
+func TestAStateWithPacksStaysAsItIs(t *testing.T) {
+	golden, err := os.ReadFile("testdata/packed")
 	if err != nil {
 		t.Fatal(err)
 	}
 	s, err := Parse(golden)
-	fold := pack(rows(1, 4))
-	if err != nil || !bytes.Equal(s.Folds[fold.ID()], fold) {
+	pack := newPack(rows(1, 4))
+	if err != nil || !bytes.Equal(s.Packs[pack.ID()], pack) {
 		t.Fatalf("got %v and %v", s, err)
 	}
-	s.UnfoldStrays()
+	s.UnpackStrays()
 	for _, r := range rows(1, 4) {
 		if s.Memory.Chunks[r.ID] != r.SeenChunk || !reflect.DeepEqual(s.Checks[r.Object], r.Checked) {
 			t.Errorf("got %+v, want %+v", s.Memory.Chunks[r.ID], r)
@@ -55,18 +55,18 @@ func TestAStateWithFoldsStaysAsItIs(t *testing.T) {
 	}
 }
 
-func FuzzFold(f *testing.F) {
-	f.Add([]byte(pack(rows(1, 4))))
+func FuzzPack(f *testing.F) {
+	f.Add([]byte(newPack(rows(1, 4))))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if Fold(data).check() != nil {
+		if Pack(data).check() != nil {
 			return
 		}
 		count := 0
-		for range Fold(data).Rows() {
+		for range Pack(data).Rows() {
 			count++
 		}
-		if count != Fold(data).Len() {
-			t.Fatalf("it has %d of %d rows", count, Fold(data).Len())
+		if count != Pack(data).Len() {
+			t.Fatalf("it has %d of %d rows", count, Pack(data).Len())
 		}
 	})
 }
@@ -74,14 +74,14 @@ func FuzzFold(f *testing.F) {
 func BenchmarkTenMillionChunks(b *testing.B) {
 	const chunks = 10_000_000
 	s := New()
-	for first := 1; first <= chunks; first += foldRows {
-		fold := pack(rows(first, foldRows))
-		s.Folds[fold.ID()] = fold
+	for first := 1; first <= chunks; first += packRows {
+		pack := newPack(rows(first, packRows))
+		s.Packs[pack.ID()] = pack
 	}
 	for b.Loop() {
 		data := encode(b, s)
 		got, err := Parse(data)
-		if err != nil || len(got.Folds) != len(s.Folds) {
+		if err != nil || len(got.Packs) != len(s.Packs) {
 			b.Fatal(err)
 		}
 		b.ReportMetric(float64(len(data))/1e6, "MB")

@@ -13,14 +13,14 @@ import (
 	"github.com/poslo-log/poslo/test/rig/pipetest"
 )
 
-// folded returns the objects that the rig's state has in its folds.
-func folded(r *pipetest.Rig) (names []string) {
+// packed returns the objects that the rig's state has in its packs.
+func packed(r *pipetest.Rig) (names []string) {
 	var o audit.Options
 	r.WithState(&o)
 	s, err := state.Load(context.Background(), o.State, "state")
 	r.Must(err)
-	for _, fold := range s.Folds {
-		for row := range fold.Rows() {
+	for _, pack := range s.Packs {
+		for row := range pack.Rows() {
 			names = append(names, row.Object)
 		}
 	}
@@ -28,7 +28,7 @@ func folded(r *pipetest.Rig) (names []string) {
 	return names
 }
 
-func TestAFoldHidesNothing(t *testing.T) {
+func TestAPackHidesNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		harm     func(r *pipetest.Rig, victim string, frames pipetest.Frames)
 		findings int
@@ -56,9 +56,9 @@ func TestAFoldHidesNothing(t *testing.T) {
 				frames[r.Chunk(signed)] = signed
 			}
 			r.Expect(r.Audit(r.NewOnly), 40)
-			names := folded(r)
+			names := packed(r)
 			if len(names) < 15 {
-				t.Fatalf("only %d chunks are folded", len(names))
+				t.Fatalf("only %d chunks are packed", len(names))
 			}
 			victim := names[len(names)/2]
 			c.harm(r, victim, frames[victim])
@@ -86,7 +86,7 @@ func (c *overtaken) Swap(ctx context.Context, version string, data []byte) error
 	return c.Cell.Swap(ctx, version, data)
 }
 
-func TestAuditsAtOnceLoseNoFoldedChunk(t *testing.T) {
+func TestAuditsAtOnceLoseNoPackedChunk(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web")
 	names := named(r, web, 0, 30)
