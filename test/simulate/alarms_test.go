@@ -31,7 +31,8 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 		return true
 	case report.Unanchored:
 		unlogged := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && !w.anchored })
-		return !w.logIsSound() || unlogged || strings.Contains(f.Message, "not theirs") && len(w.falsified) > 0
+		falsified := strings.Contains(f.Message, "not theirs") && len(w.falsified) > 0
+		return !w.logIsSound() || unlogged || falsified || namesMalformed(f) && w.malformedUnaccepted
 	case report.MissingChunk: // of the false names in a chain, only the highest is reported
 		isMisnamed := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.isMisnamed() })
 		return isMisnamed && !w.acceptedNames[f.Object]
@@ -43,6 +44,8 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	}
 	return false
 }
+
+func namesMalformed(f report.Finding) bool { return strings.Contains(f.Message, "no anchor writes") }
 
 // isOpenEnd reports whether a finding is the silence of an epoch that came long ago, or claims to, with no clean stop after it.
 func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {

@@ -262,6 +262,10 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol clone clone lose-journal,7 log accept age,2 wait audit accept",
 		"1,true,true,false,roster=edge stop clone lose-journal accept log,3 audit age,7",
 		"1,true,false,false enrol hold,0,1 clone stop age clone,5 hold,4 clone,2 accept put-back age,3 offline age,2 log,7 stop,2 audit,2,369",
+		"0,true,false,false enrol log log age hold hold log revoke",
+		"1,true,false,false enrol log age preempt damage,0,7 swap revoke wait audit age",
+		"1,true,false,false enrol log age preempt damage,0,7 swap revoke accept age",
+		"1,true,false,true log false-entry wait harm-log accept anchor",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

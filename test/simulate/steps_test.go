@@ -241,6 +241,7 @@ func (w *world) accept(a, b int) {
 		if f.Kind == report.MissingChunk || f.Kind == report.Rollback {
 			w.acceptedNames[f.Object] = true
 		}
+		w.malformedUnaccepted = w.malformedUnaccepted && !namesMalformed(f)
 		w.accepted[f.ID] = "known"
 	}
 	there := w.present()

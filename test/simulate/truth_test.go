@@ -158,11 +158,18 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextLooksNew(e)):
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
+	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
 		fail(e.String() + " is missing, and its excuse is false")
 	}
+}
+
+// endsLongAgo reports whether all that the archive has of a stream is older than the retention.
+func (w *world) endsLongAgo(stream string) bool {
+	there := w.present()
+	return !w.anyEpoch(stream, func(e *epoch) bool { return there[e] && !w.old(e.at) })
 }
 
 // mayPassForLate reports whether what follows an epoch has been given a new closing time, within the bounds on that.

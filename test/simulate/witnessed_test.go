@@ -33,6 +33,8 @@ type witnessed struct {
 	// What a hostile anchor has had witnessed:
 	malformed bool
 	falsified []*content
+	// malformedUnaccepted is set until an operator has seen that, which takes a log that verifies.
+	malformedUnaccepted bool
 }
 
 type logBackup struct {
@@ -177,7 +179,7 @@ func (w *world) falseEntry(a, _ int) {
 	w.witness.Adopt(tree)
 	w.largest, w.anchored, w.logHarmed = tree.N, false, true
 	if a%2 == 0 {
-		w.malformed = true
+		w.malformed, w.malformedUnaccepted = true, true
 		return
 	}
 	w.falsified = append(w.falsified, o.content)

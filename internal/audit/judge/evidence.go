@@ -56,8 +56,7 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Signed = min(past.Signed, t.Retained)
 		}
 	}
-	claimedByFailed := slices.ContainsFunc(e.tree.claimed(), func(s Span) bool { return s.end() == start })
-	past.WasArchived = past.WasArchived || claimedByFailed
+	past.WasArchived = past.WasArchived || e.tree.claimsEnd(start)
 	// An epoch is older than one that follows it.
 	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))
 	return past

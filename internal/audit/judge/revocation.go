@@ -37,10 +37,11 @@ func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, o
 	hasLastSeries := slices.ContainsFunc(there, func(s Span) bool { return s.LastNumber+1 >= revokedFrom })
 	endIsNamed := next.End > 0 && next.Number == revokedFrom
 	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
-	if hasLastSeries && !lacksEnd {
-		return nil
-	}
+	isWhole := hasLastSeries && !lacksEnd
 	switch {
+	case isWhole && followsHole && t.claimsEnd(next.start()): // it is a hole once that damage has expired
+		return []PastHole{e.recall(Hole{Before: last, After: next.Span})}
+	case isWhole:
 	case followsHole:
 		return []PastHole{judgeRevokedHole(template, revokedFrom, e, out)}
 	case last.End > 0 && e.endIsOld(last):

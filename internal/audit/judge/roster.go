@@ -154,7 +154,8 @@ func (c *rosterCase) leftBy(source string, s signer, a Attendance) int64 {
 func (c *rosterCase) judgeSigner(source string, s signer) {
 	stream := c.streams[s.name]
 	a, canDepart := c.was.Streams[s.key()]
-	isNew := c.memory.Streams[stream.Key] == nil
+	earlier := c.memory.Streams[stream.Key]
+	isNew := earlier == nil || len(earlier.Tips) == 0
 	_, isOn := c.roster.Joined[source]
 	a.Left, a.WasOn = c.leftBy(source, s, a), a.WasOn || isOn
 	isPresent := a.Left == 0 && c.wasRead()

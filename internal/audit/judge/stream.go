@@ -61,7 +61,8 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 
 	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
 	tips := nextTips(gone, holes.datedAfter, e)
-	if len(tips)+len(holes.past) > 0 {
+	isNamed := c.stream.Naming != Naming{} // even if all that is there is damaged or revoked
+	if isNamed || len(tips)+len(holes.past) > 0 {
 		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past, Forked: name.Forked}
 	}
 	return s

@@ -161,6 +161,11 @@ func (t *tree) claimed() []Span {
 	return slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
 }
 
+// claimsEnd reports whether one of those ends at a node.
+func (t *tree) claimsEnd(n Node) bool {
+	return slices.ContainsFunc(t.claimed(), func(s Span) bool { return s.end() == n })
+}
+
 func (t *tree) hasSpanAfter(n Node) bool {
 	return slices.ContainsFunc(t.Spans, func(s Span) bool { return s.start() == n })
 }
