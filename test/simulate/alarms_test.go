@@ -111,6 +111,8 @@ func (w *world) hasLateFrame(f report.Finding, there map[*epoch]bool) bool {
 	})
 }
 
+func hasOddTime(e *epoch) bool { return wrongClock(e) || e.late }
+
 func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch]bool) bool {
 	expired := slices.DeleteFunc(slices.Clone(w.gone), func(o *object) bool { return !o.expired })
 	ahead := slices.ContainsFunc(expired, func(o *object) bool {
@@ -121,7 +123,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 		return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
-	oddTimes := w.lied || w.anyEpoch(f.Stream, func(e *epoch) bool { return wrongClock(e) || e.late })
+	oddTimes := w.lied || w.anyEpoch(f.Stream, hasOddTime)
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
 	hadGap := w.anyEpoch(f.Stream, func(e *epoch) bool { return e.pardoned })
 	branched := w.isBranched(f.Stream)
@@ -130,6 +132,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case isLoss && timeAhead.holds(ahead):
 	case f.Kind == report.Silent && timeAhead.holds(w.silence && w.endsInFuture(f)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
+	case isLoss && loggedTooLate.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.leftOut })):
 	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.looksNew })):
 	case isLoss && clocklessBeforeWatch.holds(clockless):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
@@ -137,12 +140,13 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case expiredBranch.holds(branched && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
+	case grownByExpiry.holds(changedByExpiry && f.Stream != "" && w.mayHaveOtherName(f.Stream)):
 	case guessedBranch.holds(branched && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
 	case guessedBranch.holds(branched && changedByExpiry && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
 	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
 	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):
-	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, wrongClock))):
+	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, hasOddTime))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
 	default:
 		return false

@@ -266,6 +266,19 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol log age preempt damage,0,7 swap revoke wait audit age",
 		"1,true,false,false enrol log age preempt damage,0,7 swap revoke accept age",
 		"1,true,false,true log false-entry wait harm-log accept anchor",
+		"1,true,false,true harm-log,3 log backfill age false-entry accept expire",
+		"1,true,false,false log stop,0,1 damage,5 wait,5 log,0,5 age delete,5 accept expire",
+		"0,true,false,true log-back hold wait,7 false-entry log accept age,5",
+		"1,true,false,false enrol log enrol log wait,7 replay,7 accept expire,4",
+		"1,true,true,false,roster=fleet log enrol clone misname log,3 age log age,7 log accept age expire,6 delete,3 audit age,2",
+		"1,true,false,false backfill clock log wait audit copy-over accept age",
+		"0,true,false,false enrol swap misname age clone accept expire",
+		"1,true,false,false log log log backfill clone accept backfill,5 age lose-journal log wait expire,4 log rewrite,2 log audit accept age,5 audit log,3",
+		"1,true,false,false enrol backfill log log backfill log accept age preempt audit delete,7 accept age,5",
+		"1,true,false,false rotate log log log log log audit damage,5,5 clock accept age,5",
+		"3,true,false,false enrol log log,0,5 swap hide,2 audit put-back wait,7 lie,0,6 log accept expire",
+		"1,true,true,false enrol swap log log log wait log clock,0,6 log audit age age,4 put-back,5 audit theft,4,7 age",
+		"1,true,false,false log accept age enrol audit copy-over,1 accept expire",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

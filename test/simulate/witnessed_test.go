@@ -178,6 +178,9 @@ func (w *world) falseEntry(a, _ int) {
 	w.log.set(anchors.CheckpointName, append(signed, w.witness.Cosign(body, w.now)...))
 	w.witness.Adopt(tree)
 	w.largest, w.anchored, w.logHarmed = tree.N, false, true
+	for _, other := range w.objects {
+		other.leftOut = other.leftOut || other.loggedAt == 0 && w.now.Sub(other.closed) > maxAnchorAge
+	}
 	if a%2 == 0 {
 		w.malformed, w.malformedUnaccepted = true, true
 		return

@@ -88,7 +88,9 @@ type content struct {
 	wrecked  bool
 	// loggedAt is the size of the first witnessed log that had it, or 0.
 	loggedAt int64
-	entry    *anchors.Chunk // once it was asked for
+	// leftOut is set if a quorum has lacked it, long after it came.
+	leftOut bool
+	entry   *anchors.Chunk // once it was asked for
 }
 
 // listed returns the epochs that it holds, or held before it was damaged.

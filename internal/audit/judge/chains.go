@@ -185,6 +185,7 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 	missing, expired := c.holes(clock)
 	for _, hole := range expired {
 		out.excuse(ByDistiller, hole)
+		lost.noteExpired(hole)
 	}
 	for _, hole := range missing {
 		if hole.End <= firstKept && !lost.hasAnyOf(hole) {

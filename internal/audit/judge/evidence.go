@@ -31,10 +31,11 @@ func (e evidence) recall(h Hole) PastHole {
 	hole := slices.IndexFunc(e.earlier.Holes, func(was PastHole) bool { return was.Node == start })
 	tip := slices.IndexFunc(e.earlier.Tips, func(was Tip) bool { return was.Node == start })
 	judged := slices.ContainsFunc(e.tree.Spans, func(s Span) bool { return s.start() == start && e.wasJudged(s) })
+	tipCameBack := tip >= 0 && e.earlier.Tips[tip].Gone != 0 && judged // in another chunk
 	switch {
 	case hole >= 0:
 		past = e.earlier.Holes[hole]
-	case tip >= 0: // it went with a chunk that no audit verified, or before its time, or beside another branch
+	case tip >= 0 && !tipCameBack: // it went with a chunk that no audit verified, or before its time, or beside another branch
 		past.Signed, past.WasArchived = e.inventory.retained(e.earlier.Tips[tip]), true
 	case judged: // the last audit saw no hole here, so its chunks have gone since
 		past.Signed, past.WasArchived = e.inventory.vanishedBefore(h.After.FirstObject), true

@@ -216,13 +216,17 @@ type LostChunk struct {
 	facts.Place
 	Arrived int64 // by when it had come
 	Logged  bool  // no earlier audit saw it
+	// Hole is set if it lies in one that has expired by the distiller's clock. Until then it was a missing chunk.
+	Hole *MissingChunks
 }
 
 // LostEnd is the epochs of a stream that went with lost chunks, where no later one shows a gap.
 type LostEnd struct {
 	Stream   string
 	Was, Now Head
-	Arrived  int64 // by when they had come, or date.Never
+	// ExpiredEnd is where the epochs end that have expired since, or 0.
+	ExpiredEnd uint64
+	Arrived    int64 // by when they had come, or date.Never
 	// GoesOn is set if what is left was signed later, or came later.
 	GoesOn bool
 }

@@ -86,7 +86,7 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		if !h.After.IsExpiredEnd() {
 			judged.past = append(judged.past, past)
 		}
-		startIsGuessed := h.After.FollowsLoss() || e.hasBranches() && h.Before.LastSeries != h.After.Parent
+		startIsGuessed := h.After.FollowsLoss() || e.hasBranches() || h.Before.To > h.After.Previous
 		if expired && by == ByAudits && !startIsGuessed {
 			judged.datedAfter.add(h.Before.end())
 		} else {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 // inventory is the objects that are there, beside those that earlier audits saw.
@@ -89,13 +90,28 @@ func (inv *inventory) isPastRetention(name string, clock date.Clock) bool {
 	return o.inChain() && (hadExpired || clock.Expired(o.Arrival.Retained))
 }
 
-// retained returns from when the retention of a tip's chunk ran, if that chunk is gone.
+// expiredDamage returns the slots that the names of damaged objects claimed until they expired.
+// Each is still a finding, so the holes beside it keep their ids.
+func (inv *inventory) expiredDamage(clock date.Clock) (slots []chunk.Slot) {
+	for name, was := range inv.memory.Damage {
+		slot, named := chunk.SlotOf(name)
+		closed, dated := chunk.ClosedOf(name)
+		isFinding := inv.present[name] == nil && !clock.Expired(was.Seen)
+		if isFinding && named && dated && clock.Expired(closed) {
+			slots = append(slots, slot)
+		}
+	}
+	return slots
+}
+
+// retained returns from when the retention of a tip's chunk ran, if that chunk is gone or damaged.
 func (inv *inventory) retained(t Tip) int64 {
 	seen, known := inv.memory.Chunks[t.Chunk]
+	o := inv.chunks[t.Chunk]
 	switch {
 	case t.Gone != 0:
 		return t.Retained
-	case known && inv.chunks[t.Chunk] == nil:
+	case known && (o == nil || len(o.Tampered) > 0):
 		return seen.datesEpochs()
 	case !known && inv.present[t.Object] == nil:
 		return cmp.Or(inv.memory.Forgotten, date.Never)

@@ -74,7 +74,7 @@ func Judge(c Case) *Verdict {
 	judgeExpected(bySource, c.Rules, &v.Findings)
 	v.Update.rosters = judgeRosters(c, streams, &v.Findings)
 	v.Rivals, v.Enrolments = judgeSuccessions(bySource, c.Rules, &v.Findings)
-	judgeChunks(c, inv, &v.Update, &v.Findings)
+	judgeChunks(c, streams, inv, &v.Update, &v.Findings)
 	inv.unread.setAside(&v.Findings)
 	for i := range streams {
 		inv.unread.setAside(&streams[i].Findings)
@@ -118,10 +118,11 @@ func judgeObjects(objects []Object, elided ElidedNoise, out *Findings) {
 
 // judgeChunks reports the breaks in each chain, and what earlier audits or the witnesses
 // saw and this one does not.
-func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
+func judgeChunks(c Case, streams []JudgedStream, inv *inventory, update *Update, out *Findings) {
 	clock, chains := c.Rules.Clock, chainsOf(c.Survey.Objects)
+	claimed := slices.Concat(inv.unread.slots, inv.expiredDamage(clock))
 	for _, chain := range chains {
-		chain.addUnseen(c.Elisions, inv.unread.slots)
+		chain.addUnseen(c.Elisions, claimed)
 	}
 	earlier := compareWithMemory(inv, clock)
 	update.expired, update.missed = earlier.expired, earlier.missed
@@ -147,7 +148,7 @@ func judgeChunks(c Case, inv *inventory, update *Update, out *Findings) {
 	}
 	earlier.lost.report(out)
 	if len(earlier.missed) > 0 {
-		judgeHeads(c.Survey, inv, clock, out)
+		judgeHeads(c.Survey, streams, inv, clock, out)
 	}
 	judgeRemovedDamage(inv, clock, out)
 }

@@ -35,6 +35,16 @@ func (l losses) hasAnyOf(hole MissingChunks) bool {
 	return false
 }
 
+// noteExpired tells the chunks of a hole that they lie in it.
+func (l losses) noteExpired(hole MissingChunks) {
+	for id, c := range l[hole.Chain] {
+		if hole.has(c.Number) {
+			c.Hole = &hole
+			l[hole.Chain][id] = c
+		}
+	}
+}
+
 // strike removes the chunks of a hole, and adds to it what is known of them.
 func (l losses) strike(hole MissingChunks) MissingChunks {
 	for id, c := range l[hole.Chain] {
@@ -118,8 +128,15 @@ func headsOf(s *Survey, withFailed bool) map[string]Head {
 
 // judgeHeads names the sources and epochs that went with the lost chunks. A piece that
 // failed counts as there, as its finding names those epochs.
-func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
-	heads := headsOf(s, true)
+func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Clock, out *Findings) {
+	heads, expiredEnds := headsOf(s, true), map[string]uint64{}
+	for _, stream := range streams {
+		for _, end := range stream.expiredEnds {
+			if end.End < inv.memory.Heads[stream.Name.ID].End {
+				expiredEnds[stream.Name.ID] = max(expiredEnds[stream.Name.ID], end.End)
+			}
+		}
+	}
 	for _, id := range slices.Sorted(maps.Keys(inv.memory.Heads)) {
 		was, now := inv.memory.Heads[id], heads[id]
 		if now.End >= was.End || clock.Expired(was.Time) {
@@ -127,7 +144,7 @@ func judgeHeads(s *Survey, inv *inventory, clock date.Clock, out *Findings) {
 		}
 		cameLater := now.End > 0 && was.Seen != 0 && inv.present[now.Object].Arrival.Seen > was.Seen
 		arrived := cmp.Or(inv.absent[was.Object].Seen, date.Never)
-		out.report(LostEnd{Stream: id, Was: was, Now: now, Arrived: arrived, GoesOn: now.Time > was.Time || cameLater})
+		out.report(LostEnd{Stream: id, Was: was, Now: now, ExpiredEnd: expiredEnds[id], Arrived: arrived, GoesOn: now.Time > was.Time || cameLater})
 	}
 }
 

@@ -22,8 +22,9 @@ type JudgedStream struct {
 
 	count Count
 	// unvouched is the refused spans that no retention excuses.
-	unvouched []Span
-	next      *StreamMemory // nil if there is nothing to remember
+	unvouched   []Span
+	expiredEnds []Span        // as in its tree
+	next        *StreamMemory // nil if there is nothing to remember
 }
 
 // streamCase is what one stream is judged from.
@@ -57,7 +58,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	judgeForks(name, t, e, holes.someExcused, &s.Findings)
 	judgeSilence(&s, e)
 	judgeRetired(&s, e.Clock)
-	s.count = countRecords(t, c.overlaps)
+	s.count, s.expiredEnds = countRecords(t, c.overlaps), t.expiredEnds
 
 	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
 	tips := nextTips(gone, holes.datedAfter, e)

@@ -20,12 +20,14 @@ func chunkRange(m judge.MissingChunks) string {
 	return fmt.Sprint("chunks ", m.First, " to ", m.End-1)
 }
 
+func missingID(m judge.MissingChunks, first, end uint64) string {
+	return report.ID(report.MissingChunk, m.Distiller, m.Chain, fmt.Sprint(first, end))
+}
+
 func describeMissing(m judge.MissingChunks) Finding {
-	id := func(first, end uint64) string {
-		return report.ID(report.MissingChunk, m.Distiller, m.Chain, fmt.Sprint(first, end))
-	}
 	f := Finding{concern: anything.until(m.Arrived)}
-	f.ID, f.aliases = id(m.First, m.End), []string{id(m.First, m.End), id(m.Whole.First, m.Whole.End)}
+	f.ID = missingID(m, m.First, m.End)
+	f.aliases = []string{f.ID, missingID(m, m.Whole.First, m.Whole.End)}
 	// Anyone can choose a name, so its id must not fit the chunk that later takes that number.
 	nameID := report.ID(report.MissingChunk, m.Distiller, m.Chain, m.Name)
 	if m.Name != "" && m.End == m.First+1 {
@@ -77,6 +79,14 @@ func describeBrokenLink(link judge.BrokenLink) Finding {
 	return f
 }
 
+// idsWhileMissing returns those that a chunk had until its chain no longer showed the loss.
+func idsWhileMissing(c judge.LostChunk) []string {
+	if c.Hole == nil {
+		return nil
+	}
+	return []string{missingID(*c.Hole, c.Number, c.Number+1), missingID(*c.Hole, c.Hole.First, c.Hole.End)}
+}
+
 func describeLost(lost judge.LostChunks) Finding {
 	first, last := lost.Chunks[0], lost.Chunks[len(lost.Chunks)-1]
 	var ids []string
@@ -93,6 +103,9 @@ func describeLost(lost judge.LostChunks) Finding {
 		evidence = "The witnessed log has"
 	}
 	f := Finding{concern: anything.until(arrived)}
+	for _, c := range lost.Chunks {
+		f.parts = append(f.parts, idsWhileMissing(c))
+	}
 	f.ID, f.Kind, f.Object, f.Extent = report.ID(report.Rollback, ids...), report.Rollback, last.Object, period(first.PreviousClosed, last.Closed)
 	f.Message = fmt.Sprintf("%s %s, which the archive has lost or replaced. %s", evidence, what, rollbackAdvice)
 	return f
@@ -101,14 +114,15 @@ func describeLost(lost judge.LostChunks) Finding {
 func describeLostEnd(lost judge.LostEnd) Finding {
 	was, now := lost.Was, lost.Now
 	f := Finding{concern: anything.of(was.Source).until(lost.Arrived, was.Time)}
-	exact := report.ID(report.Rollback, lost.Stream, fmt.Sprint(now.End, was.End))
+	from := func(first uint64) string { return report.ID(report.Rollback, lost.Stream, fmt.Sprint(first, was.End)) }
+	first := max(now.End, lost.ExpiredEnd)
 	upToEnd := report.ID(report.Rollback, lost.Stream, fmt.Sprint("up to ", was.End))
-	f.ID, f.Kind, f.aliases = exact, report.Rollback, []string{exact, upToEnd}
+	f.ID, f.Kind, f.aliases = from(first), report.Rollback, []string{from(first), from(now.End), upToEnd}
 	if lost.GoesOn { // the id must not follow another branch
 		f.ID = upToEnd
 	}
 	f.Source, f.Object, f.Stream = was.Source, was.Object, lost.Stream
-	f.Extent = report.NewExtent(now.End, was.End, now.Time, was.Time)
+	f.Extent = report.NewExtent(first, was.End, now.Time, was.Time)
 	f.Message = fmt.Sprintf("The archive has lost the end of the log of source %q, %v, which an earlier audit saw. %s", was.Source, f.Extent, rollbackAdvice)
 	return f
 }
