@@ -76,7 +76,7 @@ func (w *world) putBack(a, b int) {
 	if at >= 0 && w.objects[at].original != o.content {
 		return
 	}
-	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && o.loggedAt == 0
+	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && (o.loggedAt == 0 || !w.logIsSound() && w.logHarmed)
 	back := object{content: o.content, name: o.name, stored: stored, putBack: w.now, looksNew: unseen}
 	if at < 0 {
 		w.put(&back)

@@ -27,7 +27,7 @@ var faults = map[string][]edit{
 	"new-only keeps a verdict made with no log": {{"internal/audit/state/state.go", "c.VersionID[:]...), arrived)", "c.VersionID[:]...), arrived*0)"}},
 	"new-only keeps a verdict of another trust": {{"internal/audit/groups.go", " || saved.Basis != basis(o)", ""}},
 	"new-only dates a chunk that was put back":  {{"internal/audit/examine.go", "!wholeLog && memory.HasDropped(s.groups.sum().Objects, log)", "false"}},
-	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, expired)", "batch"}},
+	"a second entry outlives the first":         {{judged + "witnessed.go", "withoutEntries(batch, needless)", "batch"}},
 
 	"a pack hides a changed chunk":     {{"internal/audit/listing.go", " || read.VersionID(l.objects[at]) != r.Checked.VersionID", " || read.Version == 0"}},
 	"the catalog goes by names":        {{"internal/audit/read/read.go", "text = append(append(text, obj.Version...), ' ')", ""}},

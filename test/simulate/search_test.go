@@ -279,6 +279,12 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"3,true,false,false enrol log log,0,5 swap hide,2 audit put-back wait,7 lie,0,6 log accept expire",
 		"1,true,true,false enrol swap log log log wait log clock,0,6 log audit age age,4 put-back,5 audit theft,4,7 age",
 		"1,true,false,false log accept age enrol audit copy-over,1 accept expire",
+		"1,true,true,false,roster=edge clock,0,3 log log age,3 stop depart audit delete,5 age accept age",
+		"1,true,false,true accept age audit age harm-log put-back,3,5 accept age",
+		"1,true,false,true enrol log log clock,0,3 preempt,0,5 log log log log accept age,7 log expire audit put-back,3",
+		"1,true,true,true enrol clock,0,5 log theft accept age put-back,3 audit put-back age",
+		"1,true,false,false log,0,7 log,0,7 log,0,5 misname accept log log misname,2 hide,5 replay accept",
+		"1,true,true,false enrol log age clone accept age age replay,3 theft,5 accept age,6",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

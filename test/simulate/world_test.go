@@ -108,7 +108,7 @@ type object struct {
 	stored  time.Time
 	expired bool      // the lifecycle rule has removed it
 	putBack time.Time // when it was, or zero
-	// looksNew is set if it was put back before the state had seen its chain that far, or before the witnesses had seen it.
+	// looksNew is set if it was put back before the state had seen its chain that far, or with no log that has it.
 	looksNew bool
 }
 

@@ -78,11 +78,11 @@ func SlotsOf(surveys ...*Survey) Slots {
 	return slots
 }
 
-// between returns the numbers from first to last.
+// between returns the numbers from first to last, and none if either has wrapped around.
 func (s Slots) between(chain string, first, last uint64) []uint64 {
 	from, _ := slices.BinarySearch(s[chain], first)
 	to, _ := slices.BinarySearch(s[chain], last+1)
-	return s[chain][from:to]
+	return s[chain][from:max(from, to)]
 }
 
 // Enclose reports whether each elision has one object on either side, and none within.

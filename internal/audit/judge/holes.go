@@ -86,7 +86,8 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		if !h.After.IsExpiredEnd() {
 			judged.past = append(judged.past, past)
 		}
-		startIsGuessed := h.After.FollowsLoss() || e.hasBranches() || h.Before.To > h.After.Previous
+		mayBeOtherBranch := e.hasBranches() && h.Before.LastSeries != h.After.Parent
+		startIsGuessed := h.After.FollowsLoss() || h.Before.To > h.After.Previous || mayBeOtherBranch
 		if expired && by == ByAudits && !startIsGuessed {
 			judged.datedAfter.add(h.Before.end())
 		} else {
@@ -192,9 +193,21 @@ func holesBeforeLoss(s *Stream, earlier *StreamMemory, gone []Tip, clock date.Cl
 	return kept
 }
 
-// nextTips returns those that the next audit needs. An expired one is kept until audits
-// show that the hole after it has expired too, which then stands for both.
-func nextTips(gone []Tip, datedAfter nodeSet, e evidence) (tips []Tip) {
+// needlessEnds returns the expired ends that the next audit can do without. Audits must have shown that
+// the hole after each has expired too, which then stands for both, and the same branches must be live.
+func needlessEnds(t *tree, overlaps []Overlap, datedAfter nodeSet) nodeSet {
+	rest := slices.DeleteFunc(slices.Clone(t.expiredEnds), func(end Span) bool { return datedAfter[end.end()] })
+	if len(rest) == len(t.expiredEnds) {
+		return datedAfter
+	}
+	if !slices.Equal(newTree(t.Stream, overlaps, rest).liveEnds(), t.liveEnds()) {
+		return nil
+	}
+	return datedAfter
+}
+
+// nextTips returns those that the next audit needs.
+func nextTips(gone []Tip, needless nodeSet, e evidence) (tips []Tip) {
 	for _, s := range e.tree.leaves {
 		if !s.IsExpiredEnd() {
 			tips = append(tips, Tip{
@@ -205,7 +218,7 @@ func nextTips(gone []Tip, datedAfter nodeSet, e evidence) (tips []Tip) {
 	}
 	for _, tip := range gone {
 		age, _ := e.Age(tip.Gone)
-		if !datedAfter[tip.Node] && (age < expiredEndLife || len(e.tree.Spans) > 0) {
+		if !needless[tip.Node] && (age < expiredEndLife || len(e.tree.Spans) > 0) {
 			tips = append(tips, tip)
 		}
 	}

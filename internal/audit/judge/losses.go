@@ -132,14 +132,14 @@ func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Cl
 	heads, expiredEnds := headsOf(s, true), map[string]uint64{}
 	for _, stream := range streams {
 		for _, end := range stream.expiredEnds {
-			if end.End < inv.memory.Heads[stream.Name.ID].End {
+			if end.End <= inv.memory.Heads[stream.Name.ID].End { // or it is another branch's
 				expiredEnds[stream.Name.ID] = max(expiredEnds[stream.Name.ID], end.End)
 			}
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(inv.memory.Heads)) {
 		was, now := inv.memory.Heads[id], heads[id]
-		if now.End >= was.End || clock.Expired(was.Time) {
+		if max(now.End, expiredEnds[id]) >= was.End || clock.Expired(was.Time) {
 			continue
 		}
 		cameLater := now.End > 0 && was.Seen != 0 && inv.present[now.Object].Arrival.Seen > was.Seen

@@ -78,9 +78,9 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 	kept, firstKept = *c.calendar.Log, map[string]uint64{}
 	kept.Batches = nil
 	var falsified FalseEntries
-	expired := map[facts.Hash]int64{}
+	expired, needless := map[facts.Hash]int64{}, map[facts.Hash]bool{}
 	for _, batch := range c.calendar.Log.Batches {
-		needed, someExpired := false, false
+		needed, someNeedless := false, false
 		for entry := range batch.All() {
 			id := facts.Hash(entry.ID)
 			o := c.inventory.chunks[id]
@@ -101,7 +101,9 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				continue
 			}
 			if batch.Dropped && c.Retention > 0 || c.hasExpired(entry, arrival) {
-				expired[id], someExpired = arrival.At, true
+				_, remembered := c.inventory.memory.Chunks[id] // the entry dates it, if it is put back
+				expired[id], needless[id] = arrival.At, !remembered
+				needed, someNeedless = needed || remembered, someNeedless || !remembered
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
 				continue
 			}
@@ -111,8 +113,8 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				lost.add(LostChunk{ID: id, Object: name, Place: place, Arrived: arrival.Covered, Logged: true})
 			}
 		}
-		if needed && someExpired { // or a chunk that was logged twice would be dated by its second entry
-			batch = withoutEntries(batch, expired)
+		if needed && someNeedless { // or a chunk that was logged twice would be dated by its second entry
+			batch = withoutEntries(batch, needless)
 		}
 		if needed {
 			kept.Batches = append(kept.Batches, batch)
@@ -131,11 +133,10 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 	return kept, firstKept
 }
 
-func withoutEntries(batch facts.Batch, ids map[facts.Hash]int64) facts.Batch {
+func withoutEntries(batch facts.Batch, ids map[facts.Hash]bool) facts.Batch {
 	var rest []byte
 	for encoded := range slices.Chunk(batch.Chunks, anchors.ChunkSize) {
-		_, listed := ids[facts.Hash(anchors.ReadChunk(encoded).ID)]
-		if !listed {
+		if !ids[facts.Hash(anchors.ReadChunk(encoded).ID)] {
 			rest = append(rest, encoded...)
 		}
 	}
