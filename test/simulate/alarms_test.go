@@ -99,6 +99,17 @@ func (w *world) stateHasReached(o *object) bool {
 // isBranched reports whether a stream can have two epochs of one number.
 func (w *world) isBranched(stream string) bool { return w.forks > 0 || w.stolen[stream] != nil }
 
+// wasOnlyItsName reports whether a finding is a hole in the chain of an object that no audit could open.
+func wasOnlyItsName(o *object, f report.Finding) bool {
+	return f.Kind == report.MissingChunk && o.wrecked && !o.original.seen && strings.Contains(f.Object, entryOf(o.original).Chain.String())
+}
+
+// expiredBeforeRestore reports whether an old epoch is followed by one that was put back, and whose times cannot date it.
+func (w *world) expiredBeforeRestore(e *epoch) bool {
+	follows := func(next *epoch) bool { return next.parent == e && (hasOddTime(e) || hasOddTime(next)) }
+	return w.old(e.at) && slices.ContainsFunc(w.objects, func(o *object) bool { return !o.putBack.IsZero() && slices.ContainsFunc(o.epochs, follows) })
+}
+
 // precedesDamage reports whether an old epoch is followed by one in a damaged chunk.
 func (w *world) precedesDamage(e *epoch) bool {
 	return w.old(e.at) && w.anyEpoch(e.stream, func(next *epoch) bool { return next.parent == e && w.isInDamage(next) })
@@ -134,11 +145,13 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	case isLoss && loggedTooLate.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.leftOut })):
 	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.looksNew })):
+	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
 	case isLoss && clocklessBeforeWatch.holds(clockless):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
 	case expiredBranch.holds(branched && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
 	case grownByExpiry.holds(changedByExpiry && (f.Kind == report.MissingChunk || w.lacks(f, there, func(e *epoch) bool { return e.pardoned }))):
+	case grownByExpiry.holds(slices.ContainsFunc(expired, func(o *object) bool { return wasOnlyItsName(o, f) })):
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
 	case grownByExpiry.holds(changedByExpiry && f.Stream != "" && w.mayHaveOtherName(f.Stream)):
 	case guessedBranch.holds(branched && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):

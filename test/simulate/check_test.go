@@ -162,6 +162,7 @@ func (w *world) noteAudit() {
 	w.auditTimes = append(slices.Clip(w.auditTimes), w.now)
 	for _, o := range w.objects {
 		if !o.wrecked {
+			o.seen = true
 			slot := entryOf(o.content).Slot
 			w.reached[slot.Chain] = max(w.reached[slot.Chain], slot.Number+1)
 		}

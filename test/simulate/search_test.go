@@ -285,6 +285,9 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,true,true enrol clock,0,5 log theft accept age put-back,3 audit put-back age",
 		"1,true,false,false log,0,7 log,0,7 log,0,5 misname accept log log misname,2 hide,5 replay accept",
 		"1,true,true,false enrol log age clone accept age age replay,3 theft,5 accept age,6",
+		"1,true,false,false enrol log age log double damage,0,1 accept age",
+		"1,true,false,false log damage log,0,7 audit wait log,0,1 log damage,7 accept age",
+		"1,true,false,false log hold swap age,7 log put-back,0,1 replay audit age,2 delete,1 accept put-back",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -88,6 +88,7 @@ type content struct {
 	wrecked  bool
 	// loggedAt is the size of the first witnessed log that had it, or 0.
 	loggedAt int64
+	seen     bool // by an audit with a state
 	// leftOut is set if a quorum has lacked it, long after it came.
 	leftOut bool
 	entry   *anchors.Chunk // once it was asked for

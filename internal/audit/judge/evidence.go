@@ -57,7 +57,7 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Signed = min(past.Signed, t.Retained)
 		}
 	}
-	past.WasArchived = past.WasArchived || e.tree.claimsEnd(start)
+	past.WasArchived = past.WasArchived || e.tree.claimsEpochBefore(h.After)
 	// An epoch is older than one that follows it.
 	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))
 	return past

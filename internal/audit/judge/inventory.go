@@ -5,7 +5,6 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
-	"github.com/poslo-log/poslo/internal/format/chunk"
 )
 
 // inventory is the objects that are there, beside those that earlier audits saw.
@@ -88,20 +87,6 @@ func (inv *inventory) isPastRetention(name string, clock date.Clock) bool {
 	o := inv.present[name]
 	hadExpired := o.Place.Number < inv.memory.Expired[o.Place.Chain] && clock.Expired(o.Place.Closed)
 	return o.inChain() && (hadExpired || clock.Expired(o.Arrival.Retained))
-}
-
-// expiredDamage returns the slots that the names of damaged objects claimed until they expired.
-// Each is still a finding, so the holes beside it keep their ids.
-func (inv *inventory) expiredDamage(clock date.Clock) (slots []chunk.Slot) {
-	for name, was := range inv.memory.Damage {
-		slot, named := chunk.SlotOf(name)
-		closed, dated := chunk.ClosedOf(name)
-		isFinding := inv.present[name] == nil && !clock.Expired(was.Seen)
-		if isFinding && named && dated && clock.Expired(closed) {
-			slots = append(slots, slot)
-		}
-	}
-	return slots
 }
 
 // retained returns from when the retention of a tip's chunk ran, if that chunk is gone or damaged.

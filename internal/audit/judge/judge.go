@@ -120,9 +120,8 @@ func judgeObjects(objects []Object, elided ElidedNoise, out *Findings) {
 // saw and this one does not.
 func judgeChunks(c Case, streams []JudgedStream, inv *inventory, update *Update, out *Findings) {
 	clock, chains := c.Rules.Clock, chainsOf(c.Survey.Objects)
-	claimed := slices.Concat(inv.unread.slots, inv.expiredDamage(clock))
 	for _, chain := range chains {
-		chain.addUnseen(c.Elisions, claimed)
+		chain.addUnseen(c.Elisions, inv.unread.slots)
 	}
 	earlier := compareWithMemory(inv, clock)
 	update.expired, update.missed = earlier.expired, earlier.missed

@@ -39,7 +39,7 @@ func judgeRevocation(template Gap, revokedFrom uint64, gone []Tip, e evidence, o
 	lacksEnd := endIsNamed && !slices.ContainsFunc(there, func(s Span) bool { return s.End >= next.SeriesStart })
 	isWhole := hasLastSeries && !lacksEnd
 	switch {
-	case isWhole && followsHole && t.claimsEnd(next.start()): // it is a hole once that damage has expired
+	case isWhole && followsHole && t.claimsEpochBefore(next.Span): // it is a hole once that damage has expired
 		return []PastHole{e.recall(Hole{Before: last, After: next.Span})}
 	case isWhole:
 	case followsHole:

@@ -161,9 +161,9 @@ func (t *tree) claimed() []Span {
 	return slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
 }
 
-// claimsEnd reports whether one of those ends at a node.
-func (t *tree) claimsEnd(n Node) bool {
-	return slices.ContainsFunc(t.claimed(), func(s Span) bool { return s.end() == n })
+// claimsEpochBefore reports whether one of those has the epoch that a span follows.
+func (t *tree) claimsEpochBefore(after Span) bool {
+	return slices.ContainsFunc(t.claimed(), func(s Span) bool { return s.holdsIn(after.Parent, after.First-1) })
 }
 
 func (t *tree) hasSpanAfter(n Node) bool {

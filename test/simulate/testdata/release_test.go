@@ -113,6 +113,7 @@ func (w *world) isGuess(f report.Finding) bool {
 	case guessedBranch.holds(followsBranches && hasHole && w.isBranched(f.Stream)):
 	case unseenExpiry.holds(w.lied && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && w.lied):
+	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	default:
 		return false
