@@ -37,7 +37,7 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 		isMisnamed := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && o.isMisnamed() })
 		return isMisnamed && !w.acceptedNames[f.Object]
 	case report.Rollback: // a loss shows only once a log that was harmed is whole again
-		wasLost := slices.ContainsFunc(w.gone, func(o *object) bool { return o.name == f.Object && !o.expired && !w.has(o.content) })
+		wasLost := slices.ContainsFunc(w.gone, func(o *object) bool { return o.isLoggedAs(f.Object) && !o.expired && !w.has(o.content) })
 		return w.logHarmed && wasLost && !w.acceptedNames[f.Object]
 	case report.Gap: // one among a retired key's epochs shows when a trusted key goes on from them
 		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
@@ -155,7 +155,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
 	case grownByExpiry.holds(changedByExpiry && f.Stream != "" && w.mayHaveOtherName(f.Stream)):
 	case guessedBranch.holds(branched && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
-	case guessedBranch.holds(branched && changedByExpiry && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
+	case guessedBranch.holds(branched && (changedByExpiry || oddTimes) && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
 	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
 	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):

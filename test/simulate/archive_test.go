@@ -76,8 +76,8 @@ func (w *world) putBack(a, b int) {
 	if at >= 0 && w.objects[at].original != o.content {
 		return
 	}
-	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && (o.loggedAt == 0 || !w.logIsSound() && w.logHarmed)
-	back := object{content: o.content, name: o.name, stored: stored, putBack: w.now, looksNew: unseen}
+	unseen := w.memory != stateless && !w.stateHasReached(o) || w.policy && o.loggedAt == 0
+	back := object{content: o.content, name: o.name, stored: stored, putBack: w.now, justPutBack: true, looksNew: unseen}
 	if at < 0 {
 		w.put(&back)
 	} else {

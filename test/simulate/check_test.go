@@ -126,6 +126,10 @@ func (w *world) check(seed uint64) *report.Report {
 	}
 	w.runAnchor()
 	w.audits++
+	for _, o := range w.objects {
+		o.looksNew = o.looksNew || o.justPutBack && w.logHarmed && !w.logIsSound()
+		o.justPutBack = false
+	}
 	before := w.fork()
 	r := w.usual("the audit")
 	there := w.present()

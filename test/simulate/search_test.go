@@ -288,6 +288,11 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol log age log double damage,0,1 accept age",
 		"1,true,false,false log damage log,0,7 audit wait log,0,1 log damage,7 accept age",
 		"1,true,false,false log hold swap age,7 log put-back,0,1 replay audit age,2 delete,1 accept put-back",
+		"0,true,false,false enrol log preempt backup backfill accept age log age,3 hide,3 restore accept expire",
+		"1,true,false,true log wait stop wait log age stop age audit put-back,0,7 log-back,7 accept age,7",
+		"1,true,false,false log damage,0,1 log age,1 log damage,3,7 accept age",
+		"1,true,false,false log lie,3,6 clone hold,5 double age log,5 retire log,0,1 accept expire audit age,7",
+		"0,false,false,true log audit hide wait rewrite log-back,7 accept anchor",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -102,6 +102,15 @@ func entryOf(c *content) anchors.Chunk {
 	return *c.entry
 }
 
+// isLoggedAs reports whether a name is the object's, or the one that its entry gives it.
+func (o *object) isLoggedAs(name string) bool {
+	if o.name == name || o.wrecked {
+		return o.name == name
+	}
+	entry := entryOf(o.content)
+	return chunk.Name(entry.Slot, entry.Closed, entry.ID) == name
+}
+
 var zeros = make([]byte, 20<<20)
 
 // harmLog is a writer of the log's store, who has no key.

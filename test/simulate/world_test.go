@@ -109,6 +109,8 @@ type object struct {
 	stored  time.Time
 	expired bool      // the lifecycle rule has removed it
 	putBack time.Time // when it was, or zero
+	// justPutBack is set until the next audit.
+	justPutBack bool
 	// looksNew is set if it was put back before the state had seen its chain that far, or with no log that has it.
 	looksNew bool
 }

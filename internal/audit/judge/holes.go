@@ -115,10 +115,8 @@ func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) 
 			continue
 		}
 		gap := newGap(template, part, e)
-		if isLast {
-			gap.EarlierStarts = slices.DeleteFunc(slices.Clone(past.Starts), func(s Start) bool { return e.inventory.lost[s.Object] })
-			starts = withStart(starts, part.Start())
-		}
+		gap.EarlierStarts = slices.DeleteFunc(slices.Clone(past.Starts), func(s Start) bool { return e.inventory.lost[s.Object] })
+		starts = withStart(starts, part.Start())
 		if gap.Settling > 0 {
 			out.Pending = append(out.Pending, gap)
 		} else {
@@ -174,7 +172,8 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 			continue
 		}
 		h.After = next
-		if next.First > h.Before.End && (!h.Unsure || next.First == end.First) {
+		mayFollowBranch := h.Unsure && next.First < end.First && t.Holds(next.First-1)
+		if next.First > h.Before.End && !mayFollowBranch {
 			parts = append(parts, h)
 		}
 		h.Before, h.Unsure = next, false
