@@ -44,6 +44,7 @@ var (
 	restoredThenStolen = newException("Restored, then stolen")
 	acceptedCopy       = newException("Copy of accepted damage")
 	joinedByClock      = newException("Joined by the clock")
+	outdatedID         = newException("Outdated id")
 	lastingID          = newException("Lasting id")
 	expiredWithFinding = newException("Expired with its finding")
 
@@ -69,10 +70,8 @@ func TestEachExceptionIsARowOfTheManual(t *testing.T) {
 	for _, match := range regexp.MustCompile(`(?m)^\| \*\*(.+?)\*\* \|`).FindAllSubmatch(get(os.ReadFile("../../docs/internals/security.md")), -1) {
 		rows = append(rows, string(match[1]))
 	}
-	// No history has the accept file of an earlier release.
-	unmet := []string{"Outdated id"}
 	for _, row := range rows {
-		if !slices.Contains(unmet, row) && !slices.ContainsFunc(exceptions, func(e *exception) bool { return e.name == row }) {
+		if !slices.ContainsFunc(exceptions, func(e *exception) bool { return e.name == row }) {
 			t.Errorf("the oracle has no exception %q", row)
 		}
 	}

@@ -293,6 +293,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log damage,0,1 log age,1 log damage,3,7 accept age",
 		"1,true,false,false log lie,3,6 clone hold,5 double age log,5 retire log,0,1 accept expire audit age,7",
 		"0,false,false,true log audit hide wait rewrite log-back,7 accept anchor",
+		"1,true,false,false enrol log age log revoke accept age,2 expire preempt,0,1",
+		"0,true,false,false log backup age withhold accept age,1 expire restore accept,3,5",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

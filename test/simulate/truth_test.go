@@ -159,11 +159,17 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream)):
+	case reasons[report.Accepted] && outdatedID.holds(w.memory == stateless && w.hasPardonedTwin(e)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
 		fail(e.String() + " is missing, and its excuse is false")
 	}
+}
+
+// hasPardonedTwin reports whether the loss of another branch's epoch of that number was accepted.
+func (w *world) hasPardonedTwin(e *epoch) bool {
+	return w.anyEpoch(e.stream, func(other *epoch) bool { return other != e && other.number == e.number && other.pardoned })
 }
 
 // endsLongAgo reports whether all that the archive has of a stream is older than the retention.

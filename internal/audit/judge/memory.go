@@ -144,6 +144,8 @@ type PastHole struct {
 	WasArchived bool `json:"possible"`
 	// Noticed is when an audit first found the hole.
 	Noticed int64 `json:"noticed"`
+	// RevokedSeries is the number of the series after it if that was revoked, and else 0.
+	RevokedSeries uint64 `json:"revoked,omitempty"`
 	// Starts are those with which it was a finding.
 	Starts []Start `json:"starts,omitempty"`
 }

@@ -83,10 +83,17 @@ func judgeRevokedHole(template Gap, revokedFrom uint64, e evidence, out *Finding
 	if !wasKnown && len(e.earlier.Tips)+len(e.earlier.Holes) > 0 && e.wasSeen(h.After) { // so its chunks have gone since the last audit
 		past.Signed, past.WasArchived = min(past.Signed, e.inventory.vanishedBefore(h.After.FirstObject)), true
 	}
+	past.RevokedSeries = h.After.Number
+	for _, was := range e.earlier.Holes {
+		if was.RevokedSeries >= revokedFrom { // all that counts is older than that series, even once it is gone
+			past.Signed = min(past.Signed, was.Signed)
+		}
+	}
 	gap := RevokedGap{newGap(template, h, e), revokedFrom}
 	by, expired := e.expiry(h, past)
 	if expired {
 		out.excuse(by, gap)
+		past.Signed = min(past.Signed, e.byDevice(h))
 	} else {
 		out.report(gap)
 	}
