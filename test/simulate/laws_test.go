@@ -193,7 +193,7 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	})
 	name := w.lostName(r)
 	lostAgain := slices.ContainsFunc(w.gone[goneBefore:], func(o *object) bool {
-		return slices.ContainsFunc(w.gone[:w.acceptedLosses], func(earlier *object) bool { return earlier.content == o.content })
+		return slices.ContainsFunc(w.gone[:w.acceptedLosses], func(earlier *object) bool { return earlier.content == o.content || earlier.content == o.original })
 	})
 	switch {
 	case removedOld && len(after.Expired()) > 0:

@@ -16,6 +16,15 @@ func TestAtLength(t *testing.T) {
 	}
 }
 
+// TestTheAftermath is no part of make simulate. It is the quickest way to a history that is judged wrongly.
+func TestTheAftermath(t *testing.T) {
+	out, err := runEdited(t, nil, "AftermathHistories", "POSLO_HISTORIES=300000")
+	t.Log("\n" + out)
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 const (
 	judged = "internal/audit/judge/"
 	viewed = "internal/audit/view/"

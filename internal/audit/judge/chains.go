@@ -104,6 +104,7 @@ func (c *chain) holes(clock date.Clock) (missing, expired []MissingChunks) {
 	for _, slot := range c.slots() {
 		after := slot[0].Place
 		hole.End, hole.To, hole.Arrived = after.Number, after.PreviousClosed, after.PreviousClosed
+		hole.next = slot[0].Arrival
 		isHole := hole.First < hole.End && !c.isElided(hole.First, hole.End)
 		if isHole {
 			hole.Name = nameBefore(after)

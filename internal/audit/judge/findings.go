@@ -3,6 +3,7 @@ package judge
 import (
 	"time"
 
+	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/audit/facts"
 	"github.com/poslo-log/poslo/internal/identity"
 )
@@ -191,9 +192,21 @@ type MissingChunks struct {
 	ByName bool
 	// Namesake is another distiller with a chain of this id.
 	Namesake string
+
+	next date.Arrival // of the chunk after the hole
 }
 
 func (m MissingChunks) has(number uint64) bool { return m.First <= number && number < m.End }
+
+// standsFor reports whether a loss is a part of this one. That of a chunk which had filled
+// the hole is not, or whoever accepted the hole would have accepted it too.
+func (m MissingChunks) standsFor(c LostChunk) bool {
+	filledIt := c.Arrived > m.next.Seen
+	if c.Logged {
+		filledIt = m.next.Covered != 0 && c.Arrived > m.next.Covered
+	}
+	return m.has(c.Number) && !filledIt
+}
 
 // ChainFork is several chunks with one number.
 type ChainFork struct{ Chunks []*Object }

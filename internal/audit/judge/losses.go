@@ -38,7 +38,7 @@ func (l losses) hasAnyOf(hole MissingChunks) bool {
 // noteExpired tells the chunks of a hole that they lie in it.
 func (l losses) noteExpired(hole MissingChunks) {
 	for id, c := range l[hole.Chain] {
-		if hole.has(c.Number) {
+		if hole.standsFor(c) {
 			c.Hole = &hole
 			l[hole.Chain][id] = c
 		}
@@ -48,7 +48,7 @@ func (l losses) noteExpired(hole MissingChunks) {
 // strike removes the chunks of a hole, and adds to it what is known of them.
 func (l losses) strike(hole MissingChunks) MissingChunks {
 	for id, c := range l[hole.Chain] {
-		if !hole.has(c.Number) {
+		if !hole.standsFor(c) {
 			continue
 		}
 		hole.Arrived = max(hole.Arrived, c.Arrived)

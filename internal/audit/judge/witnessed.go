@@ -65,8 +65,8 @@ type entryCase struct {
 }
 
 // judgeEntries holds each entry against its chunk, and adds those that are gone to the
-// lost ones. It returns the log less the entries that have expired and are gone, and by
-// chain the number after the last entry that has.
+// lost ones. It returns the log less the entries that have expired, and that neither
+// archive nor memory has, and by chain the number after the last entry that has expired.
 func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firstKept map[string]uint64) {
 	// Under a chunk's name may lie what is left of it, which is a finding already.
 	remains := map[string]bool{}
@@ -101,10 +101,14 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				continue
 			}
 			if batch.Dropped && c.Retention > 0 || c.hasExpired(entry, arrival) {
-				_, remembered := c.inventory.memory.Chunks[id] // the entry dates it, if it is put back
-				expired[id], needless[id] = arrival.At, !remembered
-				needed, someNeedless = needed || remembered, someNeedless || !remembered
+				expired[id] = arrival.At
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
+				_, remembered := c.inventory.memory.Chunks[id]
+				if remembered { // the entry dates it, if it is put back
+					needed = true
+				} else {
+					needless[id], someNeedless = true, true
+				}
 				continue
 			}
 			needed = true
