@@ -134,13 +134,14 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 		return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
 	})
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
+	lacksOtherSide := f.Kind == report.Tampered && strings.Contains(f.Message, "is not the chunk that")
 	oddTimes := w.lied || w.anyEpoch(f.Stream, hasOddTime)
 	hasGap := slices.ContainsFunc(slices.Concat(r.Findings, r.Pending), func(gap report.Finding) bool { return gap.Kind == report.Gap && gap.Stream == f.Stream })
 	hadGap := w.anyEpoch(f.Stream, func(e *epoch) bool { return e.pardoned })
 	branched := w.isBranched(f.Stream)
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
-	case isLoss && timeAhead.holds(ahead):
+	case (isLoss || lacksOtherSide) && timeAhead.holds(ahead):
 	case f.Kind == report.Silent && timeAhead.holds(w.silence && w.endsInFuture(f)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	case isLoss && loggedTooLate.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.leftOut })):

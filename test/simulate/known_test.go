@@ -135,6 +135,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"2,false,false,false log delete log accept put-back hide,7",
 		"0,false,false,true log anchor delete log accept put-back hide,7 audit,0,15",
 		"1,false,false,false log audit delete log accept put-back damage,7,1 audit,0,5",
+		"0,true,false,false backfill lose-journal log replay,1 accept enrol age rotate hold backfill replay,7 accept age,1",
+		"1,true,false,false stop log backfill log log stop stop age hide rewrite,1,3 rotate misname,2 hide,2 accept age,5",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

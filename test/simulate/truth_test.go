@@ -236,7 +236,7 @@ func (w *world) isVouchedFor(e *epoch, there map[*epoch]bool) bool {
 	retired := e.key.Public.Retired
 	return w.anyEpoch(e.stream, func(next *epoch) bool {
 		switch {
-		case next.parent != e || !there[next]:
+		case next.parent != e || !there[next] || next.number-e.number > lossStep/2: // no link leads past a lost outbox
 			return false
 		case w.cameAfterRetirement(next):
 			return w.isVouchedFor(next, there)
