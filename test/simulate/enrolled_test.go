@@ -128,7 +128,8 @@ func (w *world) revoke(a, _ int) {
 	overtaken := slices.ContainsFunc(w.epochs, func(o *epoch) bool {
 		return o.stream == thief.stream && o.series > thief.series && o.at.Before(thief.at)
 	})
-	if !restoredThenStolen.holds(overtaken) && !backdatedPastKey.holds(w.claimsBefore(thief, from)) {
+	backdated := w.anyEpoch(thief.stream, func(o *epoch) bool { return o.series > thief.series && w.claimsBefore(o, from) })
+	if !restoredThenStolen.holds(overtaken) && !backdatedPastKey.holds(backdated || w.claimsBefore(thief, from)) {
 		fail(thief.String() + " is the thief's, and is not revoked")
 	}
 }
