@@ -138,6 +138,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false backfill lose-journal log replay,1 accept enrol age rotate hold backfill replay,7 accept age,1",
 		"1,true,false,false stop log backfill log log stop stop age hide rewrite,1,3 rotate misname,2 hide,2 accept age,5",
 		"0,true,false,false enrol clone rotate theft lie stop,3 rotate revoke",
+		"1,false,true,true,roster=edge stop outage audit wait,7 false-entry",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

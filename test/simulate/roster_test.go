@@ -130,6 +130,7 @@ func (w *world) callRoll(r *report.Report, there map[*epoch]bool) {
 		case expiredWithFinding.holds(w.old(at) || w.lostAnyOf(source, w.old)):
 		case len(r.Findings) > 0 && w.lostAnyOf(source, func(time.Time) bool { return true }): // that loss has taken its place
 		case signedAgainAsNew.holds(w.lied):
+		case loggedTooLate.holds(w.hasLeftOut(func(e *epoch) bool { return e.source == source })):
 		default:
 			fail(source + " was silent on the roster, and the report does not say so")
 		}

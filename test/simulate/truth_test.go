@@ -257,6 +257,11 @@ func (w *world) cameBackLately(e *epoch) bool {
 	})
 }
 
+// hasLeftOut reports whether a chunk that a quorum has lacked holds an epoch that fits.
+func (w *world) hasLeftOut(fits func(*epoch) bool) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool { return o.leftOut && slices.ContainsFunc(o.epochs, fits) })
+}
+
 func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
 	for e := range there {
 		heard := slices.ContainsFunc(w.objects, func(o *object) bool { return w.now.Sub(o.stored) <= maxSilence && slices.Contains(o.epochs, e) })
@@ -269,6 +274,7 @@ func (w *world) noSilenceMissed(r *report.Report, there map[*epoch]bool) {
 		case slices.ContainsFunc(r.Departures(), func(x report.Excuse) bool { return x.Stream == e.stream }): // callRoll has checked it
 		case signedAgainAsNew.holds(w.lied):
 		case putBackUnseen.holds(w.policy && w.cameBackLately(e)):
+		case loggedTooLate.holds(w.hasLeftOut(func(other *epoch) bool { return other == e })):
 		case endedBranch.holds(w.forks > 0):
 		case afterRetirement.holds(w.cameAfterRetirement(e)):
 		default:
