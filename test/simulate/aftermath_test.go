@@ -42,14 +42,8 @@ func usefulMoves(u setup, enrolled bool) (useful []*move) {
 // aftermathScript has one or two incidents, each followed by some audits of honest times.
 func aftermathScript(seed uint64) script {
 	random := rand.New(rand.NewPCG(seed, 2))
-	s := script{setup: setup{memory(random.IntN(4)), random.IntN(10) > 0, random.IntN(2) > 0, random.IntN(3) == 0, random.IntN(12) == 0, ""}}
-	enrolled, roster := random.IntN(5) < 2, "edge"
-	if enrolled {
-		s.steps, roster = parseSteps("enrol"), "fleet"
-	}
-	if s.memory != stateless && s.silence && random.IntN(2) == 0 {
-		s.roster = roster
-	}
+	s, enrolled := randomStart(random)
+	s.retention = true
 	chosen := urnOf("wait")
 	for _, m := range usefulMoves(s.setup, enrolled) {
 		if random.IntN(2) == 0 {

@@ -38,7 +38,7 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 		return isMisnamed && !w.acceptedNames[f.Object]
 	case report.Rollback: // a loss shows only once a log that was harmed is whole again
 		wasLost := slices.ContainsFunc(w.gone, func(o *object) bool { return o.isLoggedAs(f.Object) && !o.expired && !w.has(o.content) })
-		return w.logHarmed && wasLost && !w.acceptedNames[f.Object]
+		return w.logHarmed && wasLost && !w.acceptedNames[f.Object] || namesShrunkLog(f) && w.shrunkUnaccepted
 	case report.Gap: // one among a retired key's epochs shows when a trusted key goes on from them
 		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
 	}
@@ -46,6 +46,10 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 }
 
 func namesMalformed(f report.Finding) bool { return strings.Contains(f.Message, "no anchor writes") }
+
+func namesShrunkLog(f report.Finding) bool {
+	return f.Kind == report.Rollback && strings.Contains(f.Message, "saw the witnessed log")
+}
 
 // isOpenEnd reports whether a finding is the silence of an epoch that came long ago, or claims to, with no clean stop after it.
 func (w *world) isOpenEnd(f report.Finding, there map[*epoch]bool) bool {

@@ -139,6 +139,10 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false stop log backfill log log stop stop age hide rewrite,1,3 rotate misname,2 hide,2 accept age,5",
 		"0,true,false,false enrol clone rotate theft lie stop,3 rotate revoke",
 		"1,false,true,true,roster=edge stop outage audit wait,7 false-entry",
+		"1,true,false,false enrol log log age log audit delete wait log clone hold,5 log hold,7,5 audit theft,3,7",
+		"1,true,true,false,roster=edge log clone hold,5 accept log stop wait,3 accept expire,3",
+		"1,true,false,true log age accept enrol audit log-back,4,2 harm-log,2 accept anchor",
+		"3,true,false,false enrol accept stop age,7 log audit hold age,2 clock,0,5 theft,0,3 wait,7 accept expire",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -8,21 +8,21 @@ import (
 	"testing"
 )
 
-func TestAtLength(t *testing.T) {
-	out, err := runEdited(t, nil, "Short|Random", "POSLO_DEPTH=2", "POSLO_HISTORIES=1000000")
+func runQuickly(t *testing.T, pattern string, env ...string) {
+	out, err := runEdited(t, nil, pattern, env...)
 	t.Log("\n" + out)
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
+func TestAtLength(t *testing.T) {
+	runQuickly(t, "Short|Random", "POSLO_DEPTH=2", "POSLO_HISTORIES=1000000")
+}
+
 // TestTheAftermath is no part of make simulate. It is the quickest way to a history that is judged wrongly.
 func TestTheAftermath(t *testing.T) {
-	out, err := runEdited(t, nil, "AftermathHistories", "POSLO_HISTORIES=300000")
-	t.Log("\n" + out)
-	if err != nil {
-		t.Fatal(err)
-	}
+	runQuickly(t, "AftermathHistories", "POSLO_HISTORIES=300000")
 }
 
 const (

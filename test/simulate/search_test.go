@@ -192,16 +192,28 @@ func randomStep(random *rand.Rand, urn []*move) step {
 	return next
 }
 
+// randomStart chooses the auditor's options, and whether the first device is enrolled.
+func randomStart(random *rand.Rand) (s script, enrolled bool) {
+	s.setup = setup{
+		memory: memory(random.IntN(4)), retention: random.IntN(4) > 0, silence: random.IntN(2) > 0,
+		policy: random.IntN(3) == 0, catalog: random.IntN(4) == 0,
+	}
+	enrolled = random.IntN(3) == 0
+	roster := "edge"
+	if enrolled {
+		s.steps, roster = parseSteps("enrol"), "fleet"
+	}
+	mayHaveRoster := s.memory != stateless && s.silence && newRelease == nil
+	if mayHaveRoster && random.IntN(2) == 0 {
+		s.roster = roster
+	}
+	return s, enrolled
+}
+
 // randomScript leaves some kinds of step out, so that the others meet more often.
 func randomScript(seed uint64) script {
 	random := rand.New(rand.NewPCG(seed, 0))
-	s := script{setup: setup{memory(random.IntN(4)), random.IntN(4) > 0, random.IntN(2) > 0, random.IntN(3) == 0, random.IntN(4) == 0, ""}}
-	if random.IntN(3) == 0 {
-		s.steps = parseSteps("enrol")
-	}
-	if s.memory != stateless && s.silence && newRelease == nil && random.IntN(2) == 0 {
-		s.roster = []string{"edge", "fleet"}[len(s.steps)]
-	}
+	s, _ := randomStart(random)
 	var urn []*move
 	honest := random.IntN(4) == 0
 	for i, m := range moves {

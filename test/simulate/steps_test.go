@@ -242,6 +242,7 @@ func (w *world) accept(a, b int) {
 			w.acceptedNames[f.Object] = true
 		}
 		w.malformedUnaccepted = w.malformedUnaccepted && !namesMalformed(f)
+		w.shrunkUnaccepted = w.shrunkUnaccepted && !namesShrunkLog(f)
 		w.accepted[f.ID] = "known"
 	}
 	there := w.present()

@@ -370,7 +370,7 @@ func (w *world) noHarmToTheLogMissed(r *report.Report) {
 	}
 	c, entries, whole := w.shown()
 	fresh := whole && w.now.Sub(c.Last) <= maxAnchorAge
-	abandoned := has(report.Rollback, "saw the witnessed log") || slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return strings.Contains(x.Message, "log once had") })
+	abandoned := slices.ContainsFunc(r.Findings, namesShrunkLog) || slices.ContainsFunc(r.Excused, func(x report.Excuse) bool { return strings.Contains(x.Message, "log once had") })
 	switch {
 	case !fresh && r.Open() == 0:
 		fail("the log has no fresh quorum, and the audit passes")

@@ -33,8 +33,8 @@ type witnessed struct {
 	// What a hostile anchor has had witnessed:
 	malformed bool
 	falsified []*content
-	// malformedUnaccepted is set until an operator has seen that, which takes a log that verifies.
-	malformedUnaccepted bool
+	// These are set until an operator has seen that, which takes a log that verifies.
+	malformedUnaccepted, shrunkUnaccepted bool
 }
 
 type logBackup struct {
@@ -229,6 +229,7 @@ func (w *world) logBack(a, b int) {
 	at := len(w.backups) - 1 - a%len(w.backups)
 	w.rollBackLog(w.backups[at], b%4 > 0)
 	w.anchorDown = b%4 < 2
+	w.shrunkUnaccepted = w.shrunkUnaccepted || w.backups[at].size < w.largestSeen
 	if b%4 < 3 {
 		return
 	}

@@ -47,7 +47,7 @@ func (e evidence) recall(h Hole) PastHole {
 		}
 		// A hole does not become young by growing, or by shrinking.
 		hasGrown := h.Before.End < was.Epochs && was.Epochs < start.Epochs && !e.tree.hasSpanAfter(was.Node)
-		hasShrunk := start.Epochs < was.Epochs && !e.hasBranches()
+		hasShrunk := hole < 0 && start.Epochs < was.Epochs && !e.hasBranches()
 		if !h.Unsure && (hasGrown || hasShrunk) {
 			past.Noticed = min(past.Noticed, was.Noticed)
 		}

@@ -194,7 +194,11 @@ func holesBeforeLoss(s *Stream, earlier *StreamMemory, gone []Tip, clock date.Cl
 
 // needlessEnds returns the expired ends that the next audit can do without. Audits must have shown that
 // the hole after each has expired too, which then stands for both, and the same branches must be live.
-func needlessEnds(t *tree, overlaps []Overlap, datedAfter nodeSet) nodeSet {
+// While another end is lost, all stay: they say where that loss begins.
+func needlessEnds(t *tree, gone []Tip, overlaps []Overlap, datedAfter nodeSet) nodeSet {
+	if len(gone) > len(t.expiredEnds) {
+		return nil
+	}
 	rest := slices.DeleteFunc(slices.Clone(t.expiredEnds), func(end Span) bool { return datedAfter[end.end()] })
 	if len(rest) == len(t.expiredEnds) {
 		return datedAfter

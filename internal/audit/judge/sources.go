@@ -76,9 +76,14 @@ func signersBySource(streams []JudgedStream) map[string][]signer {
 	return bySource
 }
 
-// hearsAny reports whether one of the streams is alive on every branch.
-func (r Rules) hearsAny(signers []signer) bool {
-	return slices.ContainsFunc(signers, func(s signer) bool { return !slices.ContainsFunc(s.ends, r.silent) })
+func (r Rules) hearsAny(signers []signer) bool { return slices.ContainsFunc(signers, r.hears) }
+
+// hears reports whether a stream is alive, and on every branch. An end that is older than the
+// retention does not count against it, as what followed there may have expired.
+func (r Rules) hears(s signer) bool {
+	isAlive := func(end Span) bool { return !r.silent(end) }
+	isMissed := func(end Span) bool { return r.silent(end) && !r.Expired(end.Heard) }
+	return slices.ContainsFunc(s.ends, isAlive) && !slices.ContainsFunc(s.ends, isMissed)
 }
 
 func (r Rules) silenceOf(s signer, end Span) Silence {

@@ -61,7 +61,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	s.count, s.expiredEnds = countRecords(t, c.overlaps), t.expiredEnds
 
 	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
-	tips := nextTips(gone, needlessEnds(t, c.overlaps, holes.datedAfter), e)
+	tips := nextTips(gone, needlessEnds(t, gone, c.overlaps, holes.datedAfter), e)
 	isNamed := c.stream.Naming != Naming{} // even if all that is there is damaged or revoked
 	if isNamed || len(tips)+len(holes.past) > 0 {
 		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past, Forked: name.Forked}
