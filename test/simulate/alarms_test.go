@@ -166,6 +166,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, hasOddTime))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
+	case afterRetirement.holds(w.isOpenEnd(f, there) && w.wasFirstSeenRetired(f.Stream)):
 	default:
 		return false
 	}

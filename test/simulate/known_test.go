@@ -143,6 +143,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,true,false,roster=edge log clone hold,5 accept log stop wait,3 accept expire,3",
 		"1,true,false,true log age accept enrol audit log-back,4,2 harm-log,2 accept anchor",
 		"3,true,false,false enrol accept stop age,7 log audit hold age,2 clock,0,5 theft,0,3 wait,7 accept expire",
+		"1,false,true,false,roster=edge unlist retire accept rotate enlist,3 wait,5",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

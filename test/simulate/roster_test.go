@@ -190,6 +190,11 @@ func (w *world) wentOnOffTheRoster(stream string, there map[*epoch]bool) bool {
 	return isTold && !joinedByClock.holds(w.lied || w.anyEpoch(stream, wrongClock))
 }
 
+// wasFirstSeenRetired reports whether a stream was never on the roster, and began under a key that did not count.
+func (w *world) wasFirstSeenRetired(stream string) bool {
+	return !w.seenOn[stream] && w.anyEpoch(stream, func(e *epoch) bool { return e.parent == nil && w.cameAfterRetirement(e) })
+}
+
 // mustHaveDeparted reports whether a silence is of a source that is off the roster, and was never silent on it.
 func (w *world) mustHaveDeparted(f report.Finding) bool {
 	_, isOn := w.joined[f.Source]
