@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -41,6 +42,7 @@ type walker struct {
 type epochDone struct {
 	links   []core.Hash
 	singles map[single]bool
+	series  []core.Hash // of the singles
 }
 
 type single struct {
@@ -149,6 +151,21 @@ func (w *walker) walk(f *fetched, visit func(epoch) error) error {
 	return chunk.Blocks(f.data, &w.decoder, each)
 }
 
+// noteSingle returns how many other series have signed the record's epoch. The audit
+// joins no frames that were refused, so it has no finding for a fork among them.
+func (w *walker) noteSingle(done *epochDone, s single, r evidence.Record) int {
+	done.singles[s] = true
+	at := slices.Index(done.series, s.series)
+	if at >= 0 {
+		return at
+	}
+	done.series = append(done.series, s.series)
+	if len(done.series) > 1 {
+		w.teller.damage(fmt.Errorf("source %q signed two different versions of epoch %d, in frames that were refused: both are shown, and JSON numbers them", r.Certificate.Source, r.Epoch))
+	}
+	return len(done.series) - 1
+}
+
 // choose picks the records of an epoch that verified with that link, or else
 // those of a damaged one that are sound.
 func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, sound func(j int) bool) epoch {
@@ -199,10 +216,10 @@ func (w *walker) choose(f *fetched, b *core.Batch, index int, link *core.Hash, s
 			if w.group != nil {
 				r.Group = w.group.marker
 			}
-			e.records = append(e.records, r)
 			if link == nil {
-				done.singles[single{f.verifier.KeyID(), j}] = true
+				r.Branch += w.noteSingle(done, single{f.verifier.KeyID(), j}, r.Record)
 			}
+			e.records = append(e.records, r)
 		}
 	}
 	w.records = e.records

@@ -144,6 +144,17 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,true log age accept enrol audit log-back,4,2 harm-log,2 accept anchor",
 		"3,true,false,false enrol accept stop age,7 log audit hold age,2 clock,0,5 theft,0,3 wait,7 accept expire",
 		"1,false,true,false,roster=edge unlist retire accept rotate enlist,3 wait,5",
+		"3,true,false,true harm-log log lie audit clock wait,7 log anchor",
+		"0,true,false,true,catalog backfill accept rewrite,0,7 backfill audit hide accept put-back",
+		"1,false,false,true enrol hold clone clone log,4 damage hold accept log delete log rewrite,7 damage,0,3",
+		"1,true,false,false withhold hold,0,3 log retire replay,4 replay accept,5,3",
+		"1,true,false,false enrol log wait misname withhold accept replay,4 audit copy-over,3 accept",
+		"1,true,false,false retire withhold replay lose-journal accept clone replay accept withhold lie replay,5",
+		"1,true,false,false lose-journal stranger log replay,5 age replay accept age",
+		"1,true,false,false enrol clone old-aggregator lose-journal old-aggregator,5 accept",
+		"1,true,false,false log log damage,3,7 damage,0,7 withhold accept age",
+		"1,true,false,false lose-journal log damage,0,7 audit accept put-back age,7",
+		"0,true,false,false enrol clone old-aggregator old-aggregator,1 lose-journal accept",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

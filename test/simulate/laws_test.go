@@ -140,7 +140,7 @@ func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool
 		from = slices.MinFunc([]time.Time{before.own, before.clock, next.own, next.clock}, time.Time.Compare)
 	}
 	honestTimes := !w.lied && !w.restored && !w.logHarmed && !next.clock.After(arrived)
-	return s.Within(from.UnixNano(), arrived.UnixNano()), honestTimes && s.IsBefore(arrived.Add(time.Second).UnixNano())
+	return s.Within(from.UnixNano(), min(arrived.UnixNano(), next.archived.UnixNano())), honestTimes && s.IsBefore(arrived.Add(time.Second).UnixNano())
 }
 
 // lossNeverHelps is the third law. It is given the world after the audit. Half of the time,

@@ -134,7 +134,7 @@ var faults = map[string][]edit{
 	"a gap's id follows its start":     {{viewed + "streams.go", "slices.Clone(gap.EarlierStarts)", "slices.Clone(gap.EarlierStarts[:0])"}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},
 	"an unread chunk is evidence": {
-		{judged + "memory.go", "if c.Verified || c.Damaged {", "if true {"},
+		{judged + "memory.go", "if c.wasRead() {", "if true {"},
 		{"internal/audit/date/date.go", "max(a.At, claim.Signed, c.LastAudit)", "a.At"},
 	},
 }

@@ -116,7 +116,7 @@ func (w *world) isInDamage(e *epoch) bool {
 // epoch's chunk, as no audit within the retention lacked it.
 func (w *world) cameUnwatched(e *epoch) bool {
 	before := slices.DeleteFunc(slices.Clone(w.auditTimes), func(at time.Time) bool { return !at.Before(e.archived) })
-	if w.policy || len(before) > 0 && !w.old(before[len(before)-1]) {
+	if w.policy && !w.logHarmed || len(before) > 0 && !w.old(before[len(before)-1]) {
 		return false
 	}
 	return slices.ContainsFunc(w.gone, func(o *object) bool {

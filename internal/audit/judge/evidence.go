@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -57,9 +58,10 @@ func (e evidence) recall(h Hole) PastHole {
 			past.Signed = min(past.Signed, t.Retained)
 		}
 	}
+	past.Opened = min(cmp.Or(past.Opened, h.After.Opened), h.After.Opened)
 	past.WasArchived = past.WasArchived || e.tree.claimsEpochBefore(h.After)
 	// An epoch is older than one that follows it.
-	past.Signed = min(past.Signed, e.inventory.verifiedSince(h.After.FirstObject))
+	past.Signed = min(past.Signed, e.inventory.readSince(h.After.FirstObject))
 	return past
 }
 
@@ -86,6 +88,7 @@ func (e evidence) expiry(h Hole, past PastHole) (by Evidence, expired bool) {
 	if e.Expired(past.Signed) {
 		return ByAudits, true
 	}
+	h.After.Opened = past.Opened // or a late copy would undo the word of one that has expired
 	signed := e.byDevice(h)
 	// Audits that were running then would have seen it come.
 	then := date.Clock{Now: time.Unix(0, lastPauseEnded(e.inventory.memory, e.Clock)), Retention: e.Retention}
@@ -122,12 +125,12 @@ func (e evidence) byDevice(h Hole) int64 {
 
 // isOld reports whether a span began longer ago than the retention.
 func (e evidence) isOld(s Span) bool {
-	return e.Expired(min(e.inventory.verifiedSince(s.FirstObject), e.Believed(s.From, s.Opened)))
+	return e.Expired(min(e.inventory.readSince(s.FirstObject), e.Believed(s.From, s.Opened)))
 }
 
 // endIsOld reports whether a span ended longer ago than the retention.
 func (e evidence) endIsOld(s Span) bool {
-	return e.Expired(min(e.inventory.verifiedSince(s.LastObject), e.Believed(s.To, s.Heard)))
+	return e.Expired(min(e.inventory.readSince(s.LastObject), e.Believed(s.To, s.Heard)))
 }
 
 // settling returns how much longer a hole is pending. A closing time alone does

@@ -78,7 +78,7 @@ func judgeHoles(template Gap, e evidence, out *Findings) judgedHoles {
 		}
 		switch {
 		case !expired:
-			past.Starts = reportHole(template, h, past, e, out)
+			past = reportHole(template, h, past, e, out)
 		case !e.isAllDamage(h):
 			out.excuse(by, newGap(template, h, e))
 		}
@@ -105,9 +105,10 @@ func (e evidence) isAllDamage(h Hole) bool {
 	return !h.Unsure && !e.hasBranches() && len(unclaimed(h, e.tree)) == 0
 }
 
-// reportHole returns the starts that the hole has had, with this audit's.
-func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) []Start {
-	starts := past.Starts
+// reportHole returns the hole's past with what this audit adds.
+func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) PastHole {
+	next := past
+	next.Explained = h.After.First
 	template.Settling = e.settling(h, past)
 	for _, part := range unclaimed(h, e.tree) {
 		isLast := part.After.start() == h.After.start()
@@ -115,15 +116,26 @@ func reportHole(template Gap, h Hole, past PastHole, e evidence, out *Findings) 
 			continue
 		}
 		gap := newGap(template, part, e)
+		if !isLast && e.wasDamageAndExpired(part, h, past) {
+			out.excuse(ByAudits, gap)
+			continue
+		}
 		gap.EarlierStarts = slices.DeleteFunc(slices.Clone(past.Starts), func(s Start) bool { return e.inventory.lost[s.Object] })
-		starts = withStart(starts, part.Start())
+		next.Starts = withStart(next.Starts, part.Start())
+		next.Explained = min(next.Explained, part.Before.End)
 		if gap.Settling > 0 {
 			out.Pending = append(out.Pending, gap)
 		} else {
 			out.report(gap)
 		}
 	}
-	return starts
+	return next
+}
+
+// wasDamageAndExpired reports whether the last audit had a part of a hole in damaged chunks, which have gone on time.
+func (e evidence) wasDamageAndExpired(part, h Hole, past PastHole) bool {
+	wasThere := part.After.First <= past.Explained && !e.hasBranches()
+	return wasThere && e.Expired(e.inventory.vanishedBefore(h.After.FirstObject))
 }
 
 // maxStarts bounds PastHole.Starts. The newest takes the last place.
@@ -139,6 +151,11 @@ func newGap(gap Gap, h Hole, e evidence) Gap {
 	gap.NeedsState = !date.Plausible(h.After.From) && e.watchedSince == 0
 	gap.FormerStarts = formerStarts(h, e.tree)
 	for _, s := range e.tree.Spans {
+		if s.start() == h.After.start() {
+			gap.Arrived = min(gap.Arrived, e.inventory.arrived(s))
+		}
+	}
+	for _, s := range slices.Concat(e.tree.Spans, e.tree.claimed()) {
 		if s.start() == h.After.start() && s.Number != h.After.Number {
 			gap.OtherSeries = append(gap.OtherSeries, s.Number)
 		}

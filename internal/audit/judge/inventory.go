@@ -73,10 +73,10 @@ func (inv *inventory) seen(name string) int64 {
 	return cmp.Or(inv.memory.Chunks[inv.present[name].Chunk].Seen, date.Never)
 }
 
-// verifiedSince is seen, but date.Never too unless an audit has verified the object.
-func (inv *inventory) verifiedSince(name string) int64 {
+// readSince is seen, but date.Never too unless an audit has read the object's records.
+func (inv *inventory) readSince(name string) int64 {
 	o := inv.present[name]
-	if o.verified() || inv.memory.Chunks[o.Chunk].Verified {
+	if o.Checked || inv.memory.Chunks[o.Chunk].wasRead() {
 		return inv.seen(name)
 	}
 	return date.Never

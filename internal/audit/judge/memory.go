@@ -64,9 +64,12 @@ type SeenChunk struct {
 	Missed bool `json:"missed,omitempty"`
 }
 
+// wasRead reports whether an audit has held its records against its manifest.
+func (c SeenChunk) wasRead() bool { return c.Verified || c.Damaged }
+
 // datesEpochs returns Retained, or date.Never if only a manifest says which epochs the chunk had.
 func (c SeenChunk) datesEpochs() int64 {
-	if c.Verified || c.Damaged {
+	if c.wasRead() {
 		return c.Retained
 	}
 	return date.Never
@@ -144,6 +147,10 @@ type PastHole struct {
 	WasArchived bool `json:"possible"`
 	// Noticed is when an audit first found the hole.
 	Noticed int64 `json:"noticed"`
+	// Opened is when the epoch after it was archived, in the earliest copy that audits have seen.
+	Opened int64 `json:"opened,omitempty"`
+	// Explained is the epoch up to which it was no finding, as that part was there but damaged, or had expired.
+	Explained uint64 `json:"explained,omitempty"`
 	// RevokedSeries is the number of the series after it if that was revoked, and else 0.
 	RevokedSeries uint64 `json:"revoked,omitempty"`
 	// Starts are those with which it was a finding.

@@ -90,7 +90,7 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 	roots := slices.Clone(expiredEnds)
 	for _, span := range s.Spans {
 		// What a retired key signed is judged only where a trusted epoch may rest on it.
-		if span.First > 0 && !held[span.start()] && span.End <= reach {
+		if span.First > 0 && !held[span.start()] && span.First < reach {
 			roots = append(roots, span)
 		}
 	}

@@ -37,9 +37,7 @@ func (a Acceptances) reasonFor(f Finding) (reason, looseID string) {
 		return reason, ""
 	}
 	for _, id := range f.loose {
-		pins, pinned := a.Pins[id]
-		isPinnedToIt := slices.ContainsFunc(pins, func(exact string) bool { return slices.Contains(f.aliases, exact) })
-		if a.Accept[id] != "" && (!pinned || isPinnedToIt) {
+		if a.Accept[id] != "" && !a.isSpent(id, f) {
 			return a.Accept[id], id
 		}
 	}
@@ -48,6 +46,20 @@ func (a Acceptances) reasonFor(f Finding) (reason, looseID string) {
 		return "", ""
 	}
 	return a.firstReason(f.parts[0]), ""
+}
+
+// isSpent reports whether a loose id is pinned to other damage than the finding's.
+func (a Acceptances) isSpent(id string, f Finding) bool {
+	pins, pinned := a.Pins[id]
+	return pinned && !slices.ContainsFunc(pins, func(exact string) bool { return slices.Contains(f.aliases, exact) })
+}
+
+// usableID returns the id to show, which must be one that can accept the finding.
+func (a Acceptances) usableID(f Finding) string {
+	if slices.Contains(f.loose, f.ID) && a.Accept[f.ID] != "" && a.isSpent(f.ID, f) {
+		return f.exactID
+	}
+	return f.ID
 }
 
 func (a Acceptances) firstReason(ids []string) string {

@@ -92,7 +92,7 @@ func (v *View) addFindings(findings []Finding, r Request) {
 			continue
 		}
 		reason, looseID := r.reasonFor(f)
-		f.Accepted = reason
+		f.ID, f.Accepted = r.usableID(f), reason
 		if looseID != "" {
 			v.Pins[looseID] = append(v.Pins[looseID], f.exactID)
 		}
