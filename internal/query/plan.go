@@ -181,31 +181,43 @@ func inStream(a, b *item) int {
 	return cmp.Or(rank(a)-rank(b), cmp.Compare(a.object.Name, b.object.Name), bytes.Compare(a.KeyID[:], b.KeyID[:]))
 }
 
-// splitBranches numbers the branches of a stream's items, which are in order, and
-// returns how many there are. An item joins the branch of its series, or else the
-// first one that it does not run beside.
+// branchEnd is where the items of a branch have come to.
+type branchEnd struct {
+	series facts.Hash
+	end    uint64
+}
+
+// splitBranches numbers the branches of a stream's items, which are in order, and returns how many there are.
 func splitBranches(items []*item) int {
-	type branch struct {
-		series facts.Hash
-		end    uint64
-	}
-	var branches []branch
+	var branches []branchEnd
 	ofSeries := map[facts.Hash]int{}
 	for _, it := range items {
 		at, known := ofSeries[it.KeyID]
 		if !known {
-			at = slices.Index(branches, branch{it.parent(), it.first})
+			at = branchBefore(it, branches)
 		}
 		if at < 0 {
-			at = slices.IndexFunc(branches, func(b branch) bool { return b.end < it.first })
-		}
-		if at < 0 {
-			at, branches = len(branches), append(branches, branch{})
+			at, branches = len(branches), append(branches, branchEnd{})
 		}
 		it.branch, ofSeries[it.KeyID] = int32(at), at
 		if it.end > branches[at].end {
-			branches[at] = branch{it.KeyID, it.end}
+			branches[at] = branchEnd{it.KeyID, it.end}
 		}
 	}
 	return len(branches)
+}
+
+// branchBefore returns the branch that ends in the series before an item's, or -1 if all run beside it.
+// Past a hole it guesses the last that can fit, so that the item is shown after whichever is right.
+func branchBefore(it *item, branches []branchEnd) int {
+	guess := -1
+	for at, b := range branches {
+		if b.series == it.parent() && b.end <= it.first {
+			return at
+		}
+		if b.end < it.first {
+			guess = at
+		}
+	}
+	return guess
 }

@@ -155,6 +155,9 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log log damage,3,7 damage,0,7 withhold accept age",
 		"1,true,false,false lose-journal log damage,0,7 audit accept put-back age,7",
 		"0,true,false,false enrol clone old-aggregator old-aggregator,1 lose-journal accept",
+		"1,true,false,false log backup log hide,1,0 restore accept stop hold age,4,0",
+		"0,true,false,false enrol log clone log accept age log backfill age rewrite,0,2 clock withhold accept audit,3,777",
+		"1,true,false,false log log backup stop restore withhold accept withhold hide,3 accept",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -160,11 +160,20 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream)):
 	case reasons[report.Accepted] && outdatedID.holds(w.memory == stateless && w.hasPardonedTwin(e)):
+	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
 		fail(e.String() + " is missing, and its excuse is false")
 	}
+}
+
+// adjoinsUndatedGap reports whether all from an epoch up to an accepted loss is missing, and a clock was wrong by then.
+func (w *world) adjoinsUndatedGap(e *epoch) bool {
+	there := w.present()
+	return w.anyEpoch(e.stream, func(next *epoch) bool {
+		return next.parent == e && !there[next] && (next.pardoned && w.anyEpoch(e.stream, wrongClock) || w.adjoinsUndatedGap(next))
+	})
 }
 
 // hasPardonedTwin reports whether the loss of another branch's epoch of that number was accepted.
