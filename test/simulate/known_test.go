@@ -158,6 +158,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log backup log hide,1,0 restore accept stop hold age,4,0",
 		"0,true,false,false enrol log clone log accept age log backfill age rewrite,0,2 clock withhold accept audit,3,777",
 		"1,true,false,false log log backup stop restore withhold accept withhold hide,3 accept",
+		"1,true,false,false enrol old-aggregator hold audit age audit put-back,0,7 accept expire",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

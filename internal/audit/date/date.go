@@ -95,11 +95,12 @@ func (c Calendar) witnessed(chunk facts.Hash, closed int64) Arrival {
 // it is as young as this audit, whose clock also bounds one that runs ahead.
 func (c Calendar) retained(claim Claim, a Arrival) int64 {
 	now := c.Now.UnixNano()
-	distillersWordAlone := c.LastAudit == 0 && !a.Proven && claim.HasRecords && !Plausible(claim.Signed)
+	hasUndatedRecords := claim.HasRecords && !Plausible(claim.Signed)
+	distillersWordAlone := c.LastAudit == 0 && !a.Proven && hasUndatedRecords
 	if distillersWordAlone {
 		return now
 	}
-	putBack := claim.Number < c.Reached[claim.Chain] && Plausible(claim.Signed)
+	putBack := claim.Number < c.Reached[claim.Chain] && !hasUndatedRecords
 	if putBack { // it can be older than the audit that lacked it
 		return min(max(a.At, claim.Signed), now)
 	}
