@@ -13,6 +13,7 @@ import (
 
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/report"
+	"github.com/poslo-log/poslo/internal/format/chunk"
 	"github.com/poslo-log/poslo/internal/format/event"
 	"github.com/poslo-log/poslo/internal/identity"
 	"github.com/poslo-log/poslo/internal/query"
@@ -219,4 +220,25 @@ func TestANameFarAheadStandsForOneChunk(t *testing.T) {
 	expectOpen(t, r.Audit(r.WithState, known))
 	r.Remove(second)
 	expectOpen(t, r.Audit(r.WithState, known), "rollback", "rollback web 1-1")
+}
+
+func TestAReleasesIDsStillAcceptChunksThatWereCopiedOver(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	first, second, third := r.Chunk(web.Lines("a")), r.Chunk(web.Lines("b")), r.Chunk(web.Lines("c"))
+	r.Expect(r.Audit(r.WithState), 3)
+	r.Write(second, r.Read(first))
+	r.Write(third, r.Read(first))
+	slot, _ := chunk.SlotOf(first)
+	released := func(o *audit.Options) {
+		o.Accept = map[string]string{
+			report.ID(report.MissingChunk, "aggregator", slot.Chain.String(), "1 2"): "known",
+			report.ID(report.MissingChunk, "aggregator", slot.Chain.String(), "2 3"): "known",
+		}
+	}
+	expectOpen(t, r.Audit(r.WithState, released), "rollback web 1-2")
+
+	// A false name gave those ids to chunks that did not exist yet, so they cover no other loss.
+	r.Remove(second)
+	expectOpen(t, r.Audit(r.WithState, released), "rollback", "rollback web 1-2")
 }

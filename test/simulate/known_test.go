@@ -159,6 +159,12 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false enrol log clone log accept age log backfill age rewrite,0,2 clock withhold accept audit,3,777",
 		"1,true,false,false log log backup stop restore withhold accept withhold hide,3 accept",
 		"1,true,false,false enrol old-aggregator hold audit age audit put-back,0,7 accept expire",
+		"1,false,true,false,roster=fleet enrol stop audit wait,5,0",
+		"1,true,false,true log log age audit put-back",
+		"0,true,false,false lie,0,2 log,0,3 log age",
+		"1,true,true,false,roster=fleet enrol enlist,5,0 hold theft audit wait,1,0 audit roster-down",
+		"1,false,true,false,roster=edge enlist,1,1 log audit wait,1 audit unlist audit",
+		"2,false,false,false log log log log log log log log log log log log audit damage,5,1",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

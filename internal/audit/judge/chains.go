@@ -26,6 +26,8 @@ type chain struct {
 	elided  Elisions // of all chains
 	// misnamed is the highest number that the name of another of its chunks claims.
 	misnamed NameClaim
+	// falseNames has all such names.
+	falseNames map[string]bool
 	// namesake is another distiller with a chain of this id, if there is one.
 	namesake string
 }
@@ -43,12 +45,13 @@ func chainsOf(objects []Object) []*chain {
 		}
 		key := [2]string{o.Distiller, o.Place.Chain}
 		if byKey[key] == nil {
-			byKey[key] = &chain{distiller: o.Distiller, id: o.Place.Chain}
+			byKey[key] = &chain{distiller: o.Distiller, id: o.Place.Chain, falseNames: map[string]bool{}}
 		}
 		c := byKey[key]
 		c.chunks = append(c.chunks, o)
 		if named && slot.Number != o.Place.Number && slot.Chain.String() == c.id {
 			c.misnamed = c.misnamed.higher(NameClaim{Number: slot.Number, Name: path.Base(o.Name)})
+			c.falseNames[path.Base(o.Name)] = true
 		}
 	}
 	chains := slices.SortedFunc(maps.Values(byKey), func(a, b *chain) int {
@@ -147,6 +150,19 @@ func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 		return l.Number == claimed && path.Base(l.Object) == c.misnamed.Name
 	})
 	out.report(hole)
+	noteCopiedOver(c, hole, lost)
+}
+
+// noteCopiedOver tells the other lost chunks past a chain's end that they lie in its hole, if
+// another object has their very name. Earlier releases gave those the ids of missing chunks.
+func noteCopiedOver(c *chain, hole MissingChunks, lost losses) {
+	hole.First = hole.Whole.First
+	for id, l := range lost[c.id] {
+		if hole.has(l.Number) && c.falseNames[path.Base(l.Object)] {
+			l.Hole = &hole
+			lost[c.id][id] = l
+		}
+	}
 }
 
 func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {

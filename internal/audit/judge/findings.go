@@ -229,7 +229,7 @@ type LostChunk struct {
 	facts.Place
 	Arrived int64 // by when it had come
 	Logged  bool  // no earlier audit saw it
-	// Hole is set if it lies in one that has expired by the distiller's clock. Until then it was a missing chunk.
+	// Hole is set if it once was a missing chunk there: until that expired by the distiller's clock, or in an earlier release.
 	Hole *MissingChunks
 }
 

@@ -112,13 +112,17 @@ func (w *world) isGuess(f report.Finding) bool {
 	case unreadDamage.holds(w.memory == sharded && w.hasDamage()):
 	case guessedBranch.holds(followsBranches && hasHole && w.isBranched(f.Stream)):
 	case unseenExpiry.holds(w.lied && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
-	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && w.lied):
+	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && (w.lied || w.hasWrongClock(f.Source))):
 	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	default:
 		return false
 	}
 	return true
+}
+
+func (w *world) hasWrongClock(source string) bool {
+	return slices.ContainsFunc(w.epochs, func(e *epoch) bool { return e.source == source && wrongClock(e) })
 }
 
 // hasLateCopy reports whether an epoch came twice, and after its key was retired.
@@ -202,7 +206,7 @@ func (w *world) isUntrusted(stream string) bool {
 func (w *world) isTakenAway(f report.Finding) bool {
 	return slices.ContainsFunc(w.gone, func(o *object) bool {
 		inGap := w.lacks(f, w.present(), func(e *epoch) bool { return slices.Contains(o.epochs, e) })
-		return !o.expired && !w.has(o.content) && (inGap || f.Kind == report.Rollback && f.Object == o.name)
+		return !o.expired && !w.has(o.content) && (inGap || f.Kind == report.Rollback && o.isLoggedAs(f.Object))
 	})
 }
 
