@@ -154,7 +154,9 @@ func (e evidence) settling(h Hole, past PastHole) time.Duration {
 	noticed, _ := e.Age(past.Noticed)
 	watched := e.watchedSince != 0 && min(since, e.inventory.seen(h.After.FirstObject)) > e.watchedSince
 	overdue := e.lags(h.After.From + int64(e.Settle))
-	mayBeYoung := known && (watched || recent)
+	// Among branches nothing later dates the hole, so the replay of an expired frame would make it young.
+	isReplay := e.tree.clash != nil && date.Plausible(h.After.From) && e.Expired(h.After.From)
+	mayBeYoung := known && (watched || recent) && !isReplay
 	if !mayBeYoung || overdue || h.After.FollowsLoss() {
 		return 0
 	}
