@@ -24,10 +24,10 @@ type chain struct {
 	// That object is a finding already, or could not be read.
 	claimed []uint64
 	elided  Elisions // of all chains
-	// misnamed is the highest number that the name of another of its chunks claims.
-	misnamed NameClaim
-	// falseNames has all such names.
+	// falseNames are the names of its chunks that claim another of its numbers.
 	falseNames map[string]bool
+	// misnamed is the highest of those, or of those that earlier audits saw.
+	misnamed NameClaim
 	// namesake is another distiller with a chain of this id, if there is one.
 	namesake string
 }
@@ -150,19 +150,9 @@ func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 		return l.Number == claimed && path.Base(l.Object) == c.misnamed.Name
 	})
 	out.report(hole)
-	noteCopiedOver(c, hole, lost)
-}
-
-// noteCopiedOver tells the other lost chunks past a chain's end that they lie in its hole, if
-// another object has their very name. Earlier releases gave those the ids of missing chunks.
-func noteCopiedOver(c *chain, hole MissingChunks, lost losses) {
+	// Earlier releases gave the ids of missing chunks to all that were copied over past the end.
 	hole.First = hole.Whole.First
-	for id, l := range lost[c.id] {
-		if hole.has(l.Number) && c.falseNames[path.Base(l.Object)] {
-			l.Hole = &hole
-			lost[c.id][id] = l
-		}
-	}
+	lost.noteHole(hole, func(l LostChunk) bool { return hole.has(l.Number) && c.falseNames[path.Base(l.Object)] })
 }
 
 func (c *chain) unclaimed(hole MissingChunks) (parts []MissingChunks) {
@@ -202,7 +192,7 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 	missing, expired := c.holes(clock)
 	for _, hole := range expired {
 		out.excuse(ByDistiller, hole)
-		lost.noteExpired(hole)
+		lost.noteHole(hole, hole.standsFor)
 	}
 	for _, hole := range missing {
 		if hole.End <= firstKept && !lost.hasAnyOf(hole) {

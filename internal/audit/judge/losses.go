@@ -35,10 +35,10 @@ func (l losses) hasAnyOf(hole MissingChunks) bool {
 	return false
 }
 
-// noteExpired tells the chunks of a hole that they lie in it.
-func (l losses) noteExpired(hole MissingChunks) {
+// noteHole tells the chunks that lie in a hole so, and leaves them to be reported.
+func (l losses) noteHole(hole MissingChunks, liesIn func(LostChunk) bool) {
 	for id, c := range l[hole.Chain] {
-		if hole.standsFor(c) {
+		if liesIn(c) {
 			c.Hole = &hole
 			l[hole.Chain][id] = c
 		}
