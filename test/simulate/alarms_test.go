@@ -128,15 +128,43 @@ func (w *world) hasLateFrame(f report.Finding, there map[*epoch]bool) bool {
 
 func hasOddTime(e *epoch) bool { return wrongClock(e) || e.late }
 
+// touches reports whether a finding is on a chunk's chain, or on epochs that it holds or lies next to.
+func touches(f report.Finding, o *object) bool {
+	if f.Stream == "" {
+		return f.Object == o.name || strings.Contains(f.Message, entryOf(cmp.Or(o.original, o.content)).Chain.String())
+	}
+	return slices.ContainsFunc(o.listed(), func(e *epoch) bool {
+		return e.stream == f.Stream && (f.Epochs == nil || f.Epochs.First <= e.number+1 && e.number <= f.Epochs.Last+1)
+	})
+}
+
+func isReportedGone(r *report.Report, o *object) bool {
+	return slices.ContainsFunc(r.Findings, func(f report.Finding) bool {
+		return (f.Kind == report.Rollback || f.Kind == report.MissingChunk) && touches(f, o)
+	})
+}
+
+func hasTimeAhead(o *object) bool {
+	return o.closed.After(o.stored) || slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.After(o.stored) })
+}
+
+// nothingDates reports whether no device in a chunk has a clock, and no state has seen it come.
+func (w *world) nothingDates(o *object) bool {
+	older := !o.stored.After(w.firstAudit) || !o.putBack.IsZero()
+	return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
+}
+
 func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch]bool) bool {
 	expired := slices.DeleteFunc(slices.Clone(w.gone), func(o *object) bool { return !o.expired })
-	ahead := slices.ContainsFunc(expired, func(o *object) bool {
-		return o.closed.After(o.stored) || slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.After(o.stored) })
-	})
-	clockless := slices.ContainsFunc(expired, func(o *object) bool {
-		older := !o.stored.After(w.firstAudit) || !o.putBack.IsZero()
-		return len(o.listed()) > 0 && older && !slices.ContainsFunc(o.listed(), func(e *epoch) bool { return e.clock.Year() >= 2020 })
-	})
+	lacksOld := w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })
+	// A state dates a new hole by the youngest chunk that has gone, whichever streams that held.
+	isDueTo := func(chunks []*object, fits func(*object) bool) bool {
+		return slices.ContainsFunc(chunks, func(o *object) bool {
+			expiredWithIt := lacksOld && w.memory != stateless && o.expired && isReportedGone(r, o)
+			return fits(o) && (touches(f, o) || expiredWithIt)
+		})
+	}
+	keptOrExpired := slices.Concat(w.objects, expired)
 	isLoss := f.Kind == report.Rollback || f.Kind == report.MissingChunk || f.Kind == report.Gap
 	lacksOtherSide := f.Kind == report.Tampered && strings.Contains(f.Message, "is not the chunk that")
 	oddTimes := w.lied || w.anyEpoch(f.Stream, hasOddTime)
@@ -145,13 +173,13 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	branched := w.isBranched(f.Stream)
 	changedByExpiry := len(expired) > 0 && w.everTainted && w.memory == stateless
 	switch {
-	case (isLoss || lacksOtherSide) && timeAhead.holds(ahead):
+	case (isLoss || lacksOtherSide) && timeAhead.holds(isDueTo(expired, hasTimeAhead)):
 	case f.Kind == report.Silent && timeAhead.holds(w.silence && w.endsInFuture(f)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
-	case isLoss && loggedTooLate.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.leftOut })):
-	case isLoss && putBackUnseen.holds(slices.ContainsFunc(slices.Concat(w.objects, expired), func(o *object) bool { return o.looksNew })):
+	case isLoss && loggedTooLate.holds(isDueTo(keptOrExpired, func(o *object) bool { return o.leftOut })):
+	case isLoss && putBackUnseen.holds(isDueTo(keptOrExpired, func(o *object) bool { return o.looksNew })):
 	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
-	case isLoss && clocklessBeforeWatch.holds(clockless):
+	case isLoss && clocklessBeforeWatch.holds(isDueTo(expired, w.nothingDates)):
 	case unseenExpiry.holds(oddTimes && w.lacks(f, there, func(e *epoch) bool { return !e.seen })):
 	case unseenExpiry.holds(oddTimes && f.Kind == report.Silent && w.silence && len(expired) > 0):
 	case expiredBranch.holds(branched && w.lacks(f, there, func(e *epoch) bool { return e.enrolled && !e.seen && w.old(e.at) })):
@@ -160,7 +188,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case grownByExpiry.holds(changedByExpiry && w.lacks(f, there, w.precedesDamage)):
 	case grownByExpiry.holds(changedByExpiry && f.Stream != "" && w.mayHaveOtherName(f.Stream)):
 	case guessedBranch.holds(branched && len(expired) > 0 && w.lacks(f, there, func(e *epoch) bool { return e.pardoned })):
-	case guessedBranch.holds(branched && (changedByExpiry || oddTimes) && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
+	case guessedBranch.holds(branched && (changedByExpiry || oddTimes) && lacksOld):
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
 	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
 	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):

@@ -97,7 +97,7 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 		case cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)):
 		case endedBranch.holds(w.forks > 0 && (next == nil || !w.counts(next) || next.number-e.number > lossStep/2)):
 		default:
-			w.wantExcuse(r, e, next)
+			w.wantExcuse(r, e, next, there)
 		}
 	}
 }
@@ -131,7 +131,7 @@ func isAbout(x report.Excuse, stream string) bool {
 	return x.Stream == stream || x.Kind == report.UntrustedKey && x.Stream == ""
 }
 
-func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
+func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bool) {
 	robbed := w.stolen[e.stream] != nil
 	reasons := map[report.Reason]bool{}
 	for _, x := range r.Excused {
@@ -155,12 +155,12 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 		fail(e.String() + " is missing, and the report does not say so")
 	case (reasons[report.Retention] || reasons[report.Accepted]) && w.old(e.at):
 	case reasons[report.Settling] && w.now.Sub(w.firstSignAfter(e)) <= settle:
-	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextLooksNew(e)):
+	case reasons[report.Settling] && endedBranch.holds(w.forks > 0 && w.nextLooksNew(e, there)):
 	case reasons[report.Settling] && signedAgainAsNew.holds(w.mayPassForLate(e, next)):
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
-	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream)):
+	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream, there)):
 	case reasons[report.Accepted] && outdatedID.holds(w.memory == stateless && w.hasPardonedTwin(e)):
-	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e)):
+	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e, there)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
@@ -169,11 +169,18 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch) {
 }
 
 // adjoinsUndatedGap reports whether all from an epoch up to an accepted loss is missing, and a clock was wrong by then.
-func (w *world) adjoinsUndatedGap(e *epoch) bool {
-	there := w.present()
+func (w *world) adjoinsUndatedGap(e *epoch, there map[*epoch]bool) bool {
 	return w.anyEpoch(e.stream, func(next *epoch) bool {
-		return next.parent == e && !there[next] && (next.pardoned && w.anyEpoch(e.stream, wrongClock) || w.adjoinsUndatedGap(next))
+		if next.parent != e || there[next] {
+			return false
+		}
+		return next.pardoned && w.hasWrongClockBy(next) || w.adjoinsUndatedGap(next, there)
 	})
+}
+
+// hasWrongClockBy reports whether an epoch, or one that its stream signed before it, has a wrong time.
+func (w *world) hasWrongClockBy(e *epoch) bool {
+	return w.anyEpoch(e.stream, func(other *epoch) bool { return wrongClock(other) && !other.at.After(e.at) })
 }
 
 // hasPardonedTwin reports whether the loss of another branch's epoch of that number was accepted.
@@ -182,8 +189,7 @@ func (w *world) hasPardonedTwin(e *epoch) bool {
 }
 
 // endsLongAgo reports whether all that the archive has of a stream is older than the retention.
-func (w *world) endsLongAgo(stream string) bool {
-	there := w.present()
+func (w *world) endsLongAgo(stream string, there map[*epoch]bool) bool {
 	return !w.anyEpoch(stream, func(e *epoch) bool { return there[e] && !w.old(e.at) })
 }
 
@@ -209,8 +215,7 @@ func (w *world) firstSignAfter(e *epoch) time.Time {
 }
 
 // nextLooksNew reports whether the hole with an epoch ends at one that was first archived within the settling time, or may seem so.
-func (w *world) nextLooksNew(e *epoch) bool {
-	there := w.present()
+func (w *world) nextLooksNew(e *epoch, there map[*epoch]bool) bool {
 	return w.anyEpoch(e.stream, func(next *epoch) bool {
 		endsHole := there[next] && next.follows(e) && !there[next.parent]
 		return endsHole && (w.now.Sub(next.archived) <= settle || signedAgainAsNew.holds(w.mayPassForLate(e, next)))
