@@ -237,3 +237,42 @@ func TestEnrollingAgain(t *testing.T) {
 		}
 	}
 }
+
+func TestRecordsThatNoLongerCountAreNotLost(t *testing.T) {
+	for name, distrust := range map[string]func(r *pipetest.Rig, root identity.ID){
+		"revoked": func(r *pipetest.Rig, root identity.ID) {
+			r.Allow(identity.Public{Role: identity.Revoke, Name: "web", ID: root})
+		},
+		"out of the trust": func(r *pipetest.Rig, _ identity.ID) {
+			r.Trust = identity.NewTrust(slices.DeleteFunc(r.Trust.Keys(), func(k identity.Public) bool { return k.Role == identity.Issuer })...)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := pipetest.New(t)
+			r.Enrol("web", "web")
+			own := r.Chunk(r.Device("web").Lines("a"))
+			other := r.Chunk(r.Device("db").Lines("b"))
+			r.Expect(r.Audit(r.WithState), 2)
+			key, err := edge.Folder{FS: r.FS, Path: r.Path("web")}.Key()
+			r.Must(err)
+			distrust(r, key.Key)
+			endsLost := func() (sources []string) {
+				for _, f := range r.Audit(r.WithState).Findings {
+					if f.Kind == report.Rollback && f.Source != "" {
+						sources = append(sources, f.Source)
+					}
+				}
+				return slices.Sorted(slices.Values(sources))
+			}
+
+			r.Remove(other)
+			if got := endsLost(); !slices.Equal(got, []string{"db"}) {
+				t.Errorf("without the chunk of db, these have lost their end: %q", got)
+			}
+			r.Remove(own)
+			if got := endsLost(); !slices.Equal(got, []string{"db", "web"}) {
+				t.Errorf("without both chunks, these have lost their end: %q", got)
+			}
+		})
+	}
+}

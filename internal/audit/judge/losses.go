@@ -126,8 +126,8 @@ func headsOf(s *Survey, withFailed bool) map[string]Head {
 	return heads
 }
 
-// judgeHeads names the sources and epochs that went with the lost chunks. A piece that
-// failed counts as there, as its finding names those epochs.
+// judgeHeads names the sources and epochs that went with the lost chunks. A piece that failed,
+// or whose key no longer counts, is there all the same, and has a finding of its own.
 func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Clock, out *Findings) {
 	heads, expiredEnds := headsOf(s, true), map[string]uint64{}
 	for _, stream := range streams {
@@ -139,7 +139,7 @@ func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Cl
 	}
 	for _, id := range slices.Sorted(maps.Keys(inv.memory.Heads)) {
 		was, now := inv.memory.Heads[id], heads[id]
-		if max(now.End, expiredEnds[id]) >= was.End || clock.Expired(was.Time) {
+		if max(now.End, expiredEnds[id]) >= was.End || clock.Expired(was.Time) || inv.stillHas(was.Object) {
 			continue
 		}
 		cameLater := now.End > 0 && was.Seen != 0 && inv.present[now.Object].Arrival.Seen > was.Seen
