@@ -168,6 +168,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol offline clone log,5 hold log log log age,1 audit age,7 wait log,5 audit log replay,5",
 		"1,true,false,false log,0,0 clock,0,0 accept,0,0 age,0,0 age,1,0",
 		"1,true,false,false enrol log lie,0,2 preempt accept preempt age audit revoke accept expire",
+		"1,true,false,false enrol log log age,7 audit put-back,0,1 preempt audit revoke stop misname,2 expire",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

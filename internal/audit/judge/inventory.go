@@ -68,13 +68,6 @@ func (inv *inventory) vanishedBefore(name string) int64 {
 	return inv.vanished
 }
 
-// stillHas reports whether an object is the chunk that earlier audits saw under its name.
-func (inv *inventory) stillHas(name string) bool {
-	o := inv.present[name]
-	_, wasReplaced := inv.absent[name]
-	return o != nil && !wasReplaced && inv.memory.Chunks[o.Chunk].Object == name
-}
-
 // seen returns when an earlier audit first saw an object that is there, or date.Never.
 func (inv *inventory) seen(name string) int64 {
 	return cmp.Or(inv.memory.Chunks[inv.present[name].Chunk].Seen, date.Never)

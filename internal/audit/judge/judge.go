@@ -45,7 +45,8 @@ type Verdict struct {
 // Judge gives the verdict. It changes nothing that it is given.
 func Judge(c Case) *Verdict {
 	objects, log := c.Survey.Objects, c.Calendar.Log
-	v := &Verdict{Update: Update{clock: c.Rules.Clock, objects: objects, heads: headsOf(c.Survey, false)}}
+	inv := newInventory(c)
+	v := &Verdict{Update: Update{clock: c.Rules.Clock, objects: objects, heads: headsOf(c.Survey, inv, false)}}
 	judgeObjects(objects, c.ElidedNoise, &v.Findings)
 	if log != nil {
 		judgeLog(log, c.Rules, &v.Findings)
@@ -54,7 +55,6 @@ func Judge(c Case) *Verdict {
 	if log != nil && !log.Until.IsZero() {
 		v.Update.log = log
 	}
-	inv := newInventory(c)
 	v.Unread = inv.unread.list
 	streams := judgeStreams(c, inv)
 	v.Records = countAll(streams, c.Survey)
@@ -147,7 +147,7 @@ func judgeChunks(c Case, streams []JudgedStream, inv *inventory, update *Update,
 	}
 	earlier.lost.report(out)
 	if len(earlier.missed) > 0 {
-		judgeHeads(c.Survey, streams, inv, clock, out)
+		judgeHeads(c.Survey, streams, earlier.missed, inv, clock, out)
 	}
 	judgeRemovedDamage(inv, clock, out)
 }

@@ -109,7 +109,7 @@ func compareWithMemory(inv *inventory, clock date.Clock) remembered {
 }
 
 // headsOf returns how far each stream reaches, by its id.
-func headsOf(s *Survey, withFailed bool) map[string]Head {
+func headsOf(s *Survey, inv *inventory, withFailed bool) map[string]Head {
 	heads := map[string]Head{}
 	for _, key := range s.keys() {
 		spans, id := s.Streams[key].Spans, key.ID.String()
@@ -119,17 +119,20 @@ func headsOf(s *Survey, withFailed bool) map[string]Head {
 		for _, span := range spans {
 			head := heads[id]
 			if cmp.Or(cmp.Compare(span.End, head.End), cmp.Compare(span.To, head.Time), cmp.Compare(head.Object, span.LastObject)) > 0 {
-				heads[id] = Head{Source: span.Source, End: span.End, Time: span.To, Object: span.LastObject}
+				heads[id] = Head{Source: span.Source, End: span.End, Time: span.To, Object: span.LastObject, Chunk: inv.present[span.LastObject].Chunk}
 			}
 		}
 	}
 	return heads
 }
 
-// judgeHeads names the sources and epochs that went with the lost chunks. A piece that failed,
-// or whose key no longer counts, is there all the same, and has a finding of its own.
-func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Clock, out *Findings) {
-	heads, expiredEnds := headsOf(s, true), map[string]uint64{}
+// judgeHeads names the sources and epochs that went with the lost chunks. A piece that
+// failed counts as there, as its finding names those epochs.
+func judgeHeads(s *Survey, streams []JudgedStream, missed []facts.Hash, inv *inventory, clock date.Clock, out *Findings) {
+	heads, expiredEnds, isMissed := headsOf(s, inv, true), map[string]uint64{}, map[facts.Hash]bool{}
+	for _, id := range missed {
+		isMissed[id] = true
+	}
 	for _, stream := range streams {
 		for _, end := range stream.expiredEnds {
 			if end.End <= inv.memory.Heads[stream.Name.ID].End { // or it is another branch's
@@ -139,7 +142,9 @@ func judgeHeads(s *Survey, streams []JudgedStream, inv *inventory, clock date.Cl
 	}
 	for _, id := range slices.Sorted(maps.Keys(inv.memory.Heads)) {
 		was, now := inv.memory.Heads[id], heads[id]
-		if max(now.End, expiredEnds[id]) >= was.End || clock.Expired(was.Time) || inv.stillHas(was.Object) {
+		// A stream also gets shorter when its key no longer counts.
+		wentWithChunk := isMissed[was.Chunk] || was.Chunk.IsZero()
+		if !wentWithChunk || max(now.End, expiredEnds[id]) >= was.End || clock.Expired(was.Time) {
 			continue
 		}
 		cameLater := now.End > 0 && was.Seen != 0 && inv.present[now.Object].Arrival.Seen > was.Seen

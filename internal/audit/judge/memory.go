@@ -106,8 +106,9 @@ type Head struct {
 	End    uint64 `json:"end"`
 	Time   int64  `json:"time"`
 	Object string `json:"object"`
-	// Seen is when an audit first saw that, or 0 if an earlier release's did.
-	Seen int64 `json:"seen,omitempty"`
+	// Seen is when an audit first saw that, and Chunk is the object's. Both are zero if an earlier release's did.
+	Seen  int64      `json:"seen,omitempty"`
+	Chunk facts.Hash `json:"chunk,omitzero"`
 }
 
 // StreamMemory is what an audit hands to the next of one stream: where its branches
