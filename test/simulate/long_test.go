@@ -18,6 +18,7 @@ func runQuickly(t *testing.T, pattern string, env ...string) {
 
 func TestAtLength(t *testing.T) {
 	runQuickly(t, "Short|Random", "POSLO_DEPTH=2", "POSLO_HISTORIES=1000000")
+	runQuickly(t, "PackedHistories", "POSLO_HISTORIES=200000")
 }
 
 // TestTheAftermath is no part of make simulate. It is the quickest way to a history that is judged wrongly.
@@ -60,6 +61,7 @@ var faults = map[string][]edit{
 	"a stranger to the roster departs":   {{judged + "roster.go", "a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)", "true"}},
 	"a member departs":                   {{judged + "roster.go", "s.beginsBefore(member.Since) && ", ""}},
 
+	"a revoked end is lost":               {{judged + "losses.go", "!wentWithChunk || ", "!wentWithChunk && false || "}},
 	"a revocation erases a gap":           {{judged + "stream.go", "c.key.Evolving && revokedFrom > 0", "false"}},
 	"an id accepts a stale quorum":        {{viewed + "accept.go", "if f.unacceptable {", "if false {"}},
 	"a lost outbox covers all before it":  {{viewed + "streams.go", `"lost after", start.Link.String(), "before"`, `"lost before"`}},
