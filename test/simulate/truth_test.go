@@ -97,7 +97,7 @@ func (w *world) nothingMissed(r *report.Report, there map[*epoch]bool, pardoned 
 		case cutOffEnd.holds(next == nil && !w.namedByRevocation(e, there)):
 		case endedBranch.holds(w.forks > 0 && (next == nil || !w.counts(next) || next.number-e.number > lossStep/2)):
 		default:
-			w.wantExcuse(r, e, next, there)
+			w.wantExcuse(r, e, next, there, pardoned)
 		}
 	}
 }
@@ -131,7 +131,7 @@ func isAbout(x report.Excuse, stream string) bool {
 	return x.Stream == stream || x.Kind == report.UntrustedKey && x.Stream == ""
 }
 
-func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bool) {
+func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bool, pardoned func(*epoch) bool) {
 	robbed := w.stolen[e.stream] != nil
 	reasons := map[report.Reason]bool{}
 	for _, x := range r.Excused {
@@ -160,7 +160,7 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bo
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream, there)):
 	case reasons[report.Accepted] && outdatedID.holds(w.memory == stateless && w.hasPardonedTwin(e)):
-	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e, there)):
+	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e, there, pardoned)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
@@ -169,12 +169,12 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bo
 }
 
 // adjoinsUndatedGap reports whether all from an epoch up to an accepted loss is missing, and a clock was wrong by then.
-func (w *world) adjoinsUndatedGap(e *epoch, there map[*epoch]bool) bool {
+func (w *world) adjoinsUndatedGap(e *epoch, there map[*epoch]bool, pardoned func(*epoch) bool) bool {
 	return w.anyEpoch(e.stream, func(next *epoch) bool {
 		if next.parent != e || there[next] {
 			return false
 		}
-		return next.pardoned && w.hasWrongClockBy(next) || w.adjoinsUndatedGap(next, there)
+		return pardoned(next) && w.hasWrongClockBy(next) || w.adjoinsUndatedGap(next, there, pardoned)
 	})
 }
 

@@ -164,7 +164,7 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	expiredHole := f.Kind == report.Gap && !w.lacks(f, w.present(), isNews)
 	expiredName := f.Kind == report.MissingChunk && f.To.IsZero() && slices.ContainsFunc(w.objects, w.hasExpiredName)
 	// It gave a hole the age of another branch's.
-	tooEarly := w.forks > 0 && w.lacks(f, w.present(), w.nextLooksNew)
+	tooEarly := w.forks > 0 && w.lacks(f, w.present(), func(e *epoch) bool { return w.nextLooksNew(e, w.present()) })
 	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		return e.number == f.Epochs.Last+1 && w.counts(e) && (w.present()[e] || !e.archived.IsZero() && w.old(e.at))
 	})
