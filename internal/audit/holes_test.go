@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/chunk"
@@ -241,4 +242,21 @@ func TestAReleasesIDsStillAcceptChunksThatWereCopiedOver(t *testing.T) {
 	// A false name gave those ids to chunks that did not exist yet, so they cover no other loss.
 	r.Remove(second)
 	expectOpen(t, r.Audit(r.WithState, released), "rollback", "rollback web 1-2")
+}
+
+// Releases began the hole before a false name where the expired chunks end.
+func TestAReleasesIDStillAcceptsAFalseNameAfterExpiry(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	first, second := r.Chunk(web.Lines("a")), r.Chunk(web.Lines("b"))
+	r.Expect(r.Audit(r.WithState), 2)
+	r.Wait(40 * day)
+	r.Remove(second)
+	slot, _ := chunk.SlotOf(first)
+	slot.Number = 9000
+	r.Write(chunk.Name(slot, r.Now.UnixNano(), core.Hash{}), r.Read(first))
+	expectOpen(t, r.Audit(r.WithState, retention(30*day)), "missing-chunk")
+
+	released := report.ID(report.MissingChunk, "aggregator", slot.Chain.String(), "2 9001")
+	expectOpen(t, r.Audit(r.WithState, retention(30*day), accepting(released)))
 }

@@ -136,7 +136,7 @@ func nameBefore(after facts.Place) string {
 
 // judgeEnd reports a chunk past the chain's end, over which an earlier one was copied. Anyone
 // can choose a name, so the finding is for that one chunk, and stands for no other that is lost.
-func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
+func judgeEnd(c *chain, firstKept uint64, lost losses, clock date.Clock, out *Findings) {
 	last, claimed := c.chunks[len(c.chunks)-1].Place, c.misnamed.Number
 	closed, dated := chunk.ClosedOf(c.misnamed.Name)
 	hasExpired := dated && clock.Expired(closed)
@@ -145,6 +145,7 @@ func judgeEnd(c *chain, lost losses, clock date.Clock, out *Findings) {
 	}
 	hole := MissingChunks{Distiller: c.distiller, Chain: c.id, First: claimed, End: claimed + 1, From: last.Closed, Arrived: date.Never}
 	hole.Whole = facts.Range{First: last.Number + 1, End: hole.End}
+	hole.Kept = facts.Range{First: max(hole.Whole.First, firstKept), End: hole.End}
 	hole.Object, hole.Name, hole.ByName = c.misnamed.Name, c.misnamed.Name, true
 	maps.DeleteFunc(lost[c.id], func(_ facts.Hash, l LostChunk) bool {
 		return l.Number == claimed && path.Base(l.Object) == c.misnamed.Name
@@ -219,7 +220,7 @@ func judgeChain(c *chain, firstKept uint64, lost losses, clock date.Clock, out *
 			out.report(lost.strike(part))
 		}
 	}
-	judgeEnd(c, lost, clock, out)
+	judgeEnd(c, firstKept, lost, clock, out)
 	judgeLinks(c.slots(), clock, out)
 }
 

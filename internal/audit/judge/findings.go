@@ -184,6 +184,8 @@ type MissingChunks struct {
 	From, To         int64 // closing times, as their neighbours give them
 	// Whole is the hole that they are a part of.
 	Whole facts.Range
+	// Kept is set with ByName. It is Whole without the chunks that are known to have expired.
+	Kept facts.Range
 	// Arrived is by when the last of them had come, or date.Never. Object is its name, if that is known.
 	Arrived int64
 	Object  string

@@ -35,6 +35,7 @@ func describeMissing(m judge.MissingChunks) Finding {
 	}
 	if m.ByName {
 		f.ID = nameID
+		f.aliases = append(f.aliases, missingID(m, m.Kept.First, m.Kept.End)) // an earlier release's
 	}
 	f.Kind, f.Extent = report.MissingChunk, period(m.From, m.To)
 	f.Object = cmp.Or(m.Object, fmt.Sprintf("*-%s-%010d-*.poslo", m.Chain, m.End-1))
@@ -84,7 +85,12 @@ func idsWhileMissing(c judge.LostChunk) []string {
 	if c.Hole == nil {
 		return nil
 	}
-	return []string{missingID(*c.Hole, c.Number, c.Number+1), missingID(*c.Hole, c.Hole.First, c.Hole.End)}
+	hole := *c.Hole
+	ids := []string{missingID(hole, c.Number, c.Number+1), missingID(hole, hole.First, hole.End)}
+	if hole.ByName {
+		ids = append(ids, missingID(hole, hole.Kept.First, hole.Kept.End))
+	}
+	return ids
 }
 
 func describeLost(lost judge.LostChunks) Finding {
