@@ -53,10 +53,15 @@ func (w *world) givenAwayBy(e *epoch, there map[*epoch]bool) (next *epoch) {
 }
 
 // namedByRevocation reports whether a revoke line shows that an epoch's series exists, which has none left.
+// It does not show an epoch past those of the series that a state has seen expire.
 func (w *world) namedByRevocation(e *epoch, there map[*epoch]bool) bool {
 	last := e.series+1 == w.revoked[e.stream]
 	rootIsKnown := w.anyEpoch(e.stream, func(o *epoch) bool { return there[o] })
-	return last && rootIsKnown && !w.anyEpoch(e.stream, func(o *epoch) bool { return there[o] && o.series == e.series })
+	hasSomeLeft := w.anyEpoch(e.stream, func(o *epoch) bool { return there[o] && o.series == e.series })
+	followsExpired := !e.seen && w.anyEpoch(e.stream, func(o *epoch) bool {
+		return o.series == e.series && o.seen && w.old(o.at) && e.follows(o)
+	})
+	return last && rootIsKnown && !hasSomeLeft && !followsExpired
 }
 
 // witnessedAs says whether a quorum has covered an epoch, and whether the log that is shown does.
