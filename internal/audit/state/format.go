@@ -213,7 +213,7 @@ func (f *file) state() (*State, error) {
 	}
 	convertVerdicts(s, f.Verdicts)
 	if f.Cache == 0 {
-		convertTips(m)
+		convertTips(m, f.Verdicts)
 	}
 	return s, nil
 }
@@ -265,8 +265,9 @@ func convertVerdicts(s *State, verdicts map[string]verdict) {
 	}
 }
 
-// convertTips gives each its chunk, of which the first two releases kept only the name.
-func convertTips(m *judge.Memory) {
+// convertTips gives each its chunk, of which the first two releases kept only the name. If several
+// chunks have had that name, and no verdict says which it is, the youngest excuses the least.
+func convertTips(m *judge.Memory, verdicts map[string]verdict) {
 	youngest := map[string]facts.Hash{}
 	for id, c := range m.Chunks {
 		if c.Retained >= m.Chunks[youngest[c.Object]].Retained {
@@ -274,8 +275,15 @@ func convertTips(m *judge.Memory) {
 		}
 	}
 	for _, stream := range m.Streams {
-		for i := range stream.Tips {
-			stream.Tips[i].Chunk = youngest[stream.Tips[i].Object]
+		for i, tip := range stream.Tips {
+			id := verdicts[tip.Object].Chunk
+			chunk, known := m.Chunks[id]
+			// An audit of a scope may have seen the object replaced since.
+			mayHoldTip := known && tip.Gone == 0 && chunk.Retained >= tip.To
+			if !mayHoldTip {
+				id = youngest[tip.Object]
+			}
+			stream.Tips[i].Chunk = id
 		}
 	}
 }
