@@ -210,6 +210,15 @@ func (w *world) isTakenAway(f report.Finding) bool {
 	})
 }
 
+// wasBehindAFalseName reports whether the release had a lost chunk only in the hole before a false name.
+func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
+	slot, named := chunk.SlotOf(f.Object)
+	isGone := slices.ContainsFunc(w.gone, func(o *object) bool { return o.name == f.Object && !w.has(o.content) })
+	return f.Kind == report.Rollback && named && isGone && slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
+		return old.Kind == report.MissingChunk && old.To.IsZero() && strings.Contains(old.Object, slot.Chain.String())
+	})
+}
+
 // wasMissed lists the findings that the release should have had.
 func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
@@ -228,6 +237,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case hadNoGap && w.lacks(f, w.present(), func(e *epoch) bool { return e.archived.IsZero() && !w.old(e.at) }): // it passed over what was withheld
 	case f.Kind == report.Gap && namedOnlyItsEnd && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
+	case w.wasBehindAFalseName(f, was): // so that to accept the name accepted the loss
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
 	case f.Kind == report.Tampered && w.isUntrusted(f.Stream): // it did not verify what does not count
