@@ -100,9 +100,13 @@ func judgeEntries(c entryCase, lost losses, out *Findings) (kept facts.Log, firs
 				needed = true
 				continue
 			}
-			if batch.Dropped && c.Retention > 0 || c.hasExpired(entry, arrival) {
-				expired[id] = arrival.At
+			// An earlier release dropped entries on the anchor's word, so that shows nothing of their chain.
+			hasExpired := c.hasExpired(entry, arrival)
+			if hasExpired {
 				firstKept[entry.Chain.String()] = max(firstKept[entry.Chain.String()], entry.Number+1)
+			}
+			if hasExpired || batch.Dropped && c.Retention > 0 {
+				expired[id] = arrival.At
 				_, remembered := c.inventory.memory.Chunks[id]
 				if remembered { // the entry dates it, if it is put back
 					needed = true
