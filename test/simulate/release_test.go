@@ -34,7 +34,7 @@ func withRelease() []edit {
 
 // TestAgainstTheRelease upgrades at each audit. The verdict may change only where the release was wrong.
 func TestAgainstTheRelease(t *testing.T) {
-	out, err := runEdited(t, withRelease(), "Random", "POSLO_HISTORIES=50000")
+	out, err := runEdited(t, withRelease(), "Upgrades|Random", "POSLO_HISTORIES=50000")
 	t.Log("\n" + out)
 	if err != nil {
 		t.Fatal(err)

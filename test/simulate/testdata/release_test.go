@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"testing"
 	"time"
 
 	"github.com/poslo-log/poslo/core"
@@ -24,6 +25,23 @@ func init() {
 }
 
 var oldEngine = get(oldengine.Open("portable", nil))
+
+func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
+	for _, text := range []string{
+		"1,true,false,false log lie,1,2 age replay,0,1 accept misname,2 damage,5 age",
+		"1,true,false,false log misname log log clock,0,5 log age audit wait expire,7",
+		"1,true,false,false log log log wait,7 log log audit delete copy-over,1 expire,5 audit wait delete,1",
+		"1,true,false,true log false-entry,7 delete log audit log",
+		"1,true,false,true rotate rotate wait audit rewrite,1,5 harm-log",
+		"1,true,false,false log backfill lie,1 log double,0,1 retire rewrite log wait",
+		"1,true,false,false log log delete,1 lose-journal clock accept replay,2 delete,5",
+	} {
+		_, fault := parseScript(text).run(nil)
+		if fault != "" {
+			t.Errorf("%s\nPOSLO_HISTORY=%q", fault, text)
+		}
+	}
+}
 
 type released struct {
 	state    *files
@@ -210,6 +228,12 @@ func (w *world) isTakenAway(f report.Finding) bool {
 	})
 }
 
+// namesPresentEpoch reports whether a gap includes an epoch that the archive has.
+func (w *world) namesPresentEpoch(gap report.Finding) bool {
+	there := w.present()
+	return w.anyEpoch(gap.Stream, func(e *epoch) bool { return there[e] && gap.Epochs.First <= e.number && e.number <= gap.Epochs.Last })
+}
+
 // wasBehindAFalseName reports whether the release had a lost chunk only in the hole before a false name.
 func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
 	slot, named := chunk.SlotOf(f.Object)
@@ -224,8 +248,9 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
 		return old.Kind == f.Kind && old.Stream == f.Stream && old.Object == f.Object
 	})
-	namedOnlyItsEnd := slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool {
-		return old.Stream == f.Stream && f.Epochs != nil && strings.Contains(old.Message, "perhaps earlier") && old.Epochs.Last == f.Epochs.Last
+	missedItsStart := slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool {
+		hasSameEnd := old.Kind == report.Gap && old.Stream == f.Stream && f.Epochs != nil && old.Epochs != nil && old.Epochs.Last == f.Epochs.Last
+		return hasSameEnd && (strings.Contains(old.Message, "perhaps earlier") || w.namesPresentEpoch(old))
 	})
 	hadNoGap := !slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool { return old.Kind == report.Gap && old.Stream == f.Stream })
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
@@ -235,8 +260,10 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case f.Kind == report.Unanchored && !w.anchored: // a chunk with another finding
 	case f.Kind == report.Gap && strings.Contains(f.Message, "revoked"):
 	case hadNoGap && w.lacks(f, w.present(), func(e *epoch) bool { return e.archived.IsZero() && !w.old(e.at) }): // it passed over what was withheld
-	case f.Kind == report.Gap && namedOnlyItsEnd && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
+	case f.Kind == report.Gap && missedItsStart && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
+	case f.Kind == report.Gap && hadNoGap && w.hasRetiredKey() && w.isTakenAway(f): // it judged no hole before a span that counts in part
+	case f.Retired && w.lied && w.policy && !w.logIsSound(): // with no log to read, it took the distiller's word over the state's
 	case w.wasBehindAFalseName(f, was): // so that to accept the name accepted the loss
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
