@@ -171,6 +171,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false enrol log log age,7 audit put-back,0,1 preempt audit revoke stop misname,2 expire",
 		"0,true,false,false,catalog enrol log,0,5 withhold clone wait,7 log,7 log,0,7 clock,1 swap,0,1 withhold,5 log,3,1 audit,0,565",
 		"1,true,false,false enrol log log log log log log audit log revoke wait,7 expire,1",
+		"0,true,false,true withhold stop audit log wait,1 rewrite log-back,3,7",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -204,7 +204,7 @@ func (w *world) mayPassForLate(e, next *epoch) bool {
 	recent := w.now.Sub(next.at) <= 7*day+settle+slack
 	justNoticed := watched && w.now.Sub(e.missed) <= settle+time.Second
 	// The witnessed log forgets the first chunk once that has expired, and so has what it lacked.
-	forgotten := w.policy && w.old(e.at)
+	forgotten := w.policy && w.old(e.at) || w.memory == stateless && w.witnessesWentBack
 	return (w.lied || next.late) && (recent || justNoticed || forgotten)
 }
 

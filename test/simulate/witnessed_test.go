@@ -35,6 +35,8 @@ type witnessed struct {
 	falsified []*content
 	// These are set until an operator has seen that, which takes a log that verifies.
 	malformedUnaccepted, shrunkUnaccepted bool
+	// witnessesWentBack is set once they have forgotten an entry.
+	witnessesWentBack bool
 }
 
 type logBackup struct {
@@ -243,7 +245,7 @@ func (w *world) logBack(a, b int) {
 	})
 	for _, o := range slices.Concat(w.objects, w.gone) {
 		if o.loggedAt > c.N {
-			o.loggedAt = 0
+			o.loggedAt, w.witnessesWentBack = 0, true
 		}
 	}
 }

@@ -35,6 +35,7 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,true rotate rotate wait audit rewrite,1,5 harm-log",
 		"1,true,false,false log backfill lie,1 log double,0,1 retire rewrite log wait",
 		"1,true,false,false log log delete,1 lose-journal clock accept replay,2 delete,5",
+		"3,true,false,true accept age,1 log age wait audit put-back,5 audit damage log-back,2",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {
@@ -132,11 +133,18 @@ func (w *world) isGuess(f report.Finding) bool {
 	case unseenExpiry.holds(w.lied && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && (w.lied || w.hasWrongClock(f.Source))):
 	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
+	case putBackUnseen.holds(w.policy && !w.logIsSound() && w.lacks(f, there, w.precedesRestored)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	default:
 		return false
 	}
 	return true
+}
+
+// precedesRestored reports whether an old epoch is followed by one in a chunk that was put back.
+func (w *world) precedesRestored(e *epoch) bool {
+	follows := func(next *epoch) bool { return next.parent == e }
+	return w.old(e.at) && slices.ContainsFunc(w.objects, func(o *object) bool { return !o.putBack.IsZero() && slices.ContainsFunc(o.epochs, follows) })
 }
 
 func (w *world) hasWrongClock(source string) bool {
