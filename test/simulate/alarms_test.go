@@ -40,7 +40,8 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 		wasLost := slices.ContainsFunc(w.gone, func(o *object) bool { return o.isLoggedAs(f.Object) && !o.expired && !w.has(o.content) })
 		return w.logHarmed && wasLost && !w.acceptedNames[f.Object] || namesShrunkLog(f) && w.shrunkUnaccepted
 	case report.Gap: // one among a retired key's epochs shows when a trusted key goes on from them
-		return w.lacks(f, there, func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() })
+		wasRetired := func(e *epoch) bool { return e.pardoned && !e.enrolled && !e.key.Public.Retired.IsZero() }
+		return w.lacks(f, there, wasRetired) || w.lacksLostOutboxBefore(f, wasRetired)
 	}
 	return false
 }
@@ -75,9 +76,13 @@ func (w *world) lacks(f report.Finding, there map[*epoch]bool, fits func(*epoch)
 
 // lacksLostOutbox reports whether a gap has the epochs that a signer has left out after such a loss.
 func (w *world) lacksLostOutbox(f report.Finding) bool {
+	return w.lacksLostOutboxBefore(f, func(*epoch) bool { return true })
+}
+
+func (w *world) lacksLostOutboxBefore(f report.Finding, fits func(*epoch) bool) bool {
 	return f.Kind == report.Gap && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		followsLoss := e.parent != nil && e.number-e.parent.number > lossStep/2
-		return followsLoss && (f.Epochs == nil || f.Epochs.First <= e.number && e.number <= f.Epochs.Last+1)
+		return followsLoss && fits(e) && (f.Epochs == nil || f.Epochs.First <= e.number && e.number <= f.Epochs.Last+1)
 	})
 }
 

@@ -172,6 +172,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false,catalog enrol log,0,5 withhold clone wait,7 log,7 log,0,7 clock,1 swap,0,1 withhold,5 log,3,1 audit,0,565",
 		"1,true,false,false enrol log log log log log log audit log revoke wait,7 expire,1",
 		"0,true,false,true withhold stop audit log wait,1 rewrite log-back,3,7",
+		"1,false,false,false retire lose-journal replay accept rotate",
+		"1,true,true,true,roster=edge log damage audit wait,5 put-back,0,5",
 	} {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {

@@ -106,6 +106,13 @@ func (w *world) cameSince(source string, then time.Time) bool {
 	})
 }
 
+// wasRestoredAsNew reports whether a chunk of a source was put back since then, and looks new.
+func (w *world) wasRestoredAsNew(source string, then time.Time) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool {
+		return o.looksNew && !o.putBack.Before(then) && slices.ContainsFunc(o.epochs, func(e *epoch) bool { return e.source == source })
+	})
+}
+
 // isSurelyHeard reports whether a source has a stream all of whose ends count, and first came lately.
 func (w *world) isSurelyHeard(source string, there map[*epoch]bool) bool {
 	isStale := func(e *epoch) bool {
@@ -131,6 +138,7 @@ func (w *world) callRoll(r *report.Report, there map[*epoch]bool) {
 		case len(r.Findings) > 0 && w.lostAnyOf(source, func(time.Time) bool { return true }): // that loss has taken its place
 		case signedAgainAsNew.holds(w.lied):
 		case loggedTooLate.holds(w.hasLeftOut(func(e *epoch) bool { return e.source == source })):
+		case putBackUnseen.holds(w.policy && w.wasRestoredAsNew(source, at)):
 		default:
 			fail(source + " was silent on the roster, and the report does not say so")
 		}
