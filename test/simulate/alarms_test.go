@@ -116,7 +116,12 @@ func wasOnlyItsName(o *object, f report.Finding) bool {
 // expiredBeforeRestore reports whether an old epoch is followed by one that was put back, and whose times cannot date it.
 func (w *world) expiredBeforeRestore(e *epoch) bool {
 	follows := func(next *epoch) bool { return next.parent == e && (hasOddTime(e) || hasOddTime(next)) }
-	return w.old(e.at) && slices.ContainsFunc(w.objects, func(o *object) bool { return !o.putBack.IsZero() && slices.ContainsFunc(o.epochs, follows) })
+	return w.old(e.at) && w.hasRestored(follows)
+}
+
+// hasRestored reports whether a chunk that was put back holds an epoch that fits.
+func (w *world) hasRestored(fits func(*epoch) bool) bool {
+	return slices.ContainsFunc(w.objects, func(o *object) bool { return !o.putBack.IsZero() && slices.ContainsFunc(o.epochs, fits) })
 }
 
 // precedesDamage reports whether an old epoch is followed by one in a damaged chunk.

@@ -4,7 +4,7 @@ import "testing"
 
 // A short search would not come upon these.
 func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
-	for _, text := range []string{
+	runEach(t, []string{
 		"1,true,false,false enrol log withhold log log audit wait,3 delete rewrite log",
 		"1,true,false,false log withhold audit age clone withhold accept",
 		"1,true,false,false accept clone offline,1 withhold,1 accept log",
@@ -174,7 +174,11 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,true withhold stop audit log wait,1 rewrite log-back,3,7",
 		"1,false,false,false retire lose-journal replay accept rotate",
 		"1,true,true,true,roster=edge log damage audit wait,5 put-back,0,5",
-	} {
+	})
+}
+
+func runEach(t *testing.T, histories []string) {
+	for _, text := range histories {
 		_, fault := parseScript(text).run(nil)
 		if fault != "" {
 			t.Errorf("%s\nPOSLO_HISTORY=%q", fault, text)

@@ -27,7 +27,7 @@ func init() {
 var oldEngine = get(oldengine.Open("portable", nil))
 
 func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
-	for _, text := range []string{
+	runEach(t, []string{
 		"1,true,false,false log lie,1,2 age replay,0,1 accept misname,2 damage,5 age",
 		"1,true,false,false log misname log log clock,0,5 log age audit wait expire,7",
 		"1,true,false,false log log log wait,7 log log audit delete copy-over,1 expire,5 audit wait delete,1",
@@ -36,12 +36,7 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log backfill lie,1 log double,0,1 retire rewrite log wait",
 		"1,true,false,false log log delete,1 lose-journal clock accept replay,2 delete,5",
 		"3,true,false,true accept age,1 log age wait audit put-back,5 audit damage log-back,2",
-	} {
-		_, fault := parseScript(text).run(nil)
-		if fault != "" {
-			t.Errorf("%s\nPOSLO_HISTORY=%q", fault, text)
-		}
-	}
+	})
 }
 
 type released struct {
@@ -143,8 +138,7 @@ func (w *world) isGuess(f report.Finding) bool {
 
 // precedesRestored reports whether an old epoch is followed by one in a chunk that was put back.
 func (w *world) precedesRestored(e *epoch) bool {
-	follows := func(next *epoch) bool { return next.parent == e }
-	return w.old(e.at) && slices.ContainsFunc(w.objects, func(o *object) bool { return !o.putBack.IsZero() && slices.ContainsFunc(o.epochs, follows) })
+	return w.old(e.at) && w.hasRestored(func(next *epoch) bool { return next.parent == e })
 }
 
 func (w *world) hasWrongClock(source string) bool {
