@@ -231,6 +231,37 @@ func TestRotationWithAReplicaDown(t *testing.T) {
 	}
 }
 
+// The device has no clock, and the first epoch of its new key is late too. So only the second is
+// known to be older than the retirement, and a copy of the folder goes on from the first as well.
+func TestALaterEpochOnAnyBranchVouchesForARetiredKey(t *testing.T) {
+	for _, copyIsReadFirst := range []bool{false, true} {
+		r := pipetest.New(t)
+		noClock := func(c *edge.Config) { c.Now = func() time.Time { return time.Unix(60, 0) } }
+		web, old := r.Device("web", noClock), r.DeviceKey
+		waiting := slices.Concat(web.Lines("a"), web.Stop())
+		r.DeviceKey = r.Key(identity.Device, "edge")
+		r.Allow(r.DeviceKey.Public)
+		web = r.Device("web", noClock)
+		waiting = slices.Concat(waiting, web.Lines("b"), web.Stop())
+		r.Clone("web", "copy")
+		inTime := r.Chunk(r.Device("web", noClock).Lines("c"))
+		r.Wait(time.Minute)
+		old.Public.Retired = r.Now
+		r.Allow(old.Public)
+		r.Wait(time.Minute)
+		copied := r.Device("web", noClock, func(c *edge.Config) { c.Dir = r.Path("copy") })
+		r.ChunkBy(r.DistillConfig("replica-1"), waiting, copied.Lines("d"))
+		if copyIsReadFirst {
+			r.Write("moved-"+inTime, r.Read(inTime))
+			r.Remove(inTime)
+		}
+		got := r.Audit()
+		if got.Records != 4 || len(got.Findings) != 1 || got.Findings[0].Kind != report.Fork {
+			t.Errorf("%d records, and %q", got.Records, pipetest.Describe(got.Findings))
+		}
+	}
+}
+
 func TestARetiredKeyThatKeepsSendingIsOneFinding(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web")

@@ -41,6 +41,7 @@ var (
 	thiefsPast         = newException("A thief's past")
 	afterRetirement    = newException("After a retirement")
 	endedBranch        = newException("Ended branch")
+	unknownStart       = newException("Unknown start")
 	restoredThenStolen = newException("Restored, then stolen")
 	acceptedCopy       = newException("Copy of accepted damage")
 	joinedByClock      = newException("Joined by the clock")

@@ -174,6 +174,9 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,true withhold stop audit log wait,1 rewrite log-back,3,7",
 		"1,false,false,false retire lose-journal replay accept rotate",
 		"1,true,true,true,roster=edge log damage audit wait,5 put-back,0,5",
+		"0,true,false,false,catalog log hold offline log clock,0,6 withhold rewrite log,0,3 replay,5,1 audit,0,565",
+		"1,true,false,false retire log rotate lie clone log accept",
+		"0,false,false,false log log kill log clock,0,6 withhold log replay,4,1 replay,3,1 delete delete delete accept rewrite,2,1",
 	})
 }
 

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -150,7 +151,7 @@ func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	accepts := random.IntN(2) == 0
 	if accepts {
 		for _, f := range slices.Concat(r.Findings, r.Pending) {
-			w.accepted[f.ID] = "known"
+			w.accepted[f.ID] = cmp.Or(w.accepted[f.ID], reasonFor(f))
 		}
 		w.acceptedLosses = len(w.gone)
 	}

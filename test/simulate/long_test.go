@@ -57,6 +57,7 @@ var faults = map[string][]edit{
 	// The third.
 	"deleting a node clears its silence": {{judged + "roster.go", "if !isJudged && !c.Expired(a.Noticed) &&", "if !isJudged && false &&"}},
 	"a silent node departs":              {{judged + "roster.go", "return\n	}\n	c.next.Streams[s.key()] = a\n", "return\n	}\n	a.SilentAt = 0\n	c.next.Streams[s.key()] = a\n"}},
+	"a clock hides a gap's growth":       {{viewed + "streams.go", " || gap.ClockWentBack", ""}},
 	"a member may stop cleanly":          {{judged + "roster.go", "if c.silent(end) {", "if c.silent(end) && !end.Closing {"}},
 	"a stranger to the roster departs":   {{judged + "roster.go", "a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)", "true"}},
 	"a member departs":                   {{judged + "roster.go", "s.beginsBefore(member.Since) && ", ""}},
@@ -131,7 +132,7 @@ var faults = map[string][]edit{
 	"a lost journal is forgotten":      {{"internal/edge/outbox/recover.go", "!o.logged && o.cursor.offset != journal.Start", "false"}},
 	"an expired stop is a silence":     {{judged + "stream.go", "if e.endIsOld(end) {", "if false {"}},
 	"a fork's id follows its chunks":   {{judged + "fork.go", "hidden && holeExcused || ", ""}},
-	"no successor vouches":             {{judged + "tree.go", "return s.Retired == 0 && (", "return false && ("}},
+	"no successor vouches":             {{judged + "retired.go", "return s.Retired == 0 && (", "return false && ("}, {judged + "retired.go", "return inTime", "return false"}},
 	"a branch ends in a late copy":     {{judged + "tree.go", " && !t.goesOnLate(span)", ""}},
 	"a gap's id follows its start":     {{viewed + "streams.go", "slices.Clone(gap.EarlierStarts)", "slices.Clone(gap.EarlierStarts[:0])"}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -243,7 +244,7 @@ func (w *world) accept(a, b int) {
 		}
 		w.malformedUnaccepted = w.malformedUnaccepted && !namesMalformed(f)
 		w.shrunkUnaccepted = w.shrunkUnaccepted && !namesShrunkLog(f)
-		w.accepted[f.ID] = "known"
+		w.accepted[f.ID] = cmp.Or(w.accepted[f.ID], reasonFor(f))
 	}
 	there := w.present()
 	for _, e := range w.epochs {

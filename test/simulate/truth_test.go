@@ -165,12 +165,27 @@ func (w *world) wantExcuse(r *report.Report, e, next *epoch, there map[*epoch]bo
 	case reasons[report.Retention] && backdatedUnwatched.holds(w.lied && w.cameUnwatched(e)):
 	case reasons[report.Retention] && cutOffEnd.holds(next == nil && w.endsLongAgo(e.stream, there)):
 	case reasons[report.Accepted] && outdatedID.holds(w.memory == stateless && w.hasPardonedTwin(e)):
-	case reasons[report.Accepted] && endedBranch.holds(w.memory == stateless && w.forks > 0 && w.adjoinsUndatedGap(e, there, pardoned)):
+	case reasons[report.Accepted] && unknownStart.holds(w.memory == stateless && (w.forks > 0 || acceptsUnknownStart(r, e.stream)) && w.adjoinsUndatedGap(e, there, pardoned)):
 	case reasons[report.Retention] && slowClock.holds(w.anyEpoch(e.stream, yearsSlow)):
 	case (reasons[report.Retention] || reasons[report.Accepted]) && thiefsPast.holds(robbed):
 	default:
 		fail(e.String() + " is missing, and its excuse is false")
 	}
+}
+
+const startUnknown = "known, though its start is not"
+
+// reasonFor returns what the operator writes in the accept file.
+func reasonFor(f report.Finding) string {
+	if strings.Contains(f.Message, "perhaps earlier") {
+		return startUnknown
+	}
+	return "known"
+}
+
+// acceptsUnknownStart reports whether a gap of a stream said so when it was accepted.
+func acceptsUnknownStart(r *report.Report, stream string) bool {
+	return slices.ContainsFunc(r.Findings, func(f report.Finding) bool { return f.Stream == stream && f.Accepted == startUnknown })
 }
 
 // adjoinsUndatedGap reports whether all from an epoch up to an accepted loss is missing, and a clock was wrong by then.

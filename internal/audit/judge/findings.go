@@ -127,6 +127,8 @@ type Gap struct {
 	Namesake string
 	// NeedsState is set if the device had no clock, and no earlier audit has run.
 	NeedsState bool
+	// ClockWentBack is set if an epoch before it has a later time than the one after it. That epoch can pass for another branch's.
+	ClockWentBack bool
 }
 
 // RevokedGap is missing epochs before the first series that a revoke line ends.

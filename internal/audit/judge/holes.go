@@ -159,6 +159,9 @@ func newGap(gap Gap, h Hole, e evidence) Gap {
 		if s.start() == h.After.start() && s.Number != h.After.Number {
 			gap.OtherSeries = append(gap.OtherSeries, s.Number)
 		}
+		if s.First < h.After.First && s.Latest > h.After.From && date.Plausible(h.After.From) {
+			gap.ClockWentBack = true
+		}
 	}
 	return gap
 }

@@ -41,6 +41,7 @@ type Span struct {
 	// What the device signed:
 	Before, Records    uint64 // log records in the epochs before First, and in these
 	Previous, From, To int64  // the times of the epochs First-1, First and End-1
+	Latest             int64  // the greatest time at which one of its umbrellas begins or ends
 	Closing            bool
 	// The oldest own time in its first umbrella that has a record, and in its last; 0 if none has.
 	FirstOldest, LastOldest int64
@@ -104,6 +105,7 @@ func (s Span) then(next Span) Span {
 	s.End, s.Last, s.LastSeries = next.End, next.Last, next.LastSeries
 	s.Records += next.Records
 	s.To, s.Closing = next.To, next.Closing
+	s.Latest = max(s.Latest, next.Latest)
 	s.FirstOldest = cmp.Or(s.FirstOldest, next.FirstOldest)
 	s.LastOldest = cmp.Or(next.LastOldest, s.LastOldest)
 	s.Since = min(s.Since, next.Since)
@@ -178,7 +180,7 @@ func newSpan(run *facts.Run, u *facts.Umbrella, object string, arrived int64) Sp
 	s := Span{
 		Source: run.Source, First: u.First, End: u.End, Enter: u.Enter, Last: u.Last,
 		Parent: run.KeyID, Series: run.KeyID, LastSeries: run.KeyID, ParentFirst: run.After.Epochs, SeriesEnd: u.End,
-		Before: u.Before, Records: u.Records, Previous: u.Previous, From: u.From, To: u.To, Closing: u.Closing,
+		Before: u.Before, Records: u.Records, Previous: u.Previous, From: u.From, To: u.To, Latest: max(u.From, u.To), Closing: u.Closing,
 		Since: arrived, Opened: arrived, Heard: arrived, FirstObject: object, LastObject: object,
 	}
 	if u.Records > 0 {

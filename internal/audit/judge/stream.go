@@ -3,7 +3,6 @@ package judge
 import (
 	"slices"
 
-	"github.com/poslo-log/poslo/internal/audit/date"
 	"github.com/poslo-log/poslo/internal/identity"
 )
 
@@ -96,25 +95,6 @@ func judgeSilence(s *JudgedStream, e evidence) {
 			s.excuse(EndedLongAgo, f)
 		} else {
 			s.report(f)
-		}
-	}
-}
-
-// judgeRetired sorts the refused spans. What followed a late frame may have expired
-// first, so one that claims to be that old is left out without an alarm.
-func judgeRetired(s *JudgedStream, clock date.Clock) {
-	for _, span := range s.Refused {
-		last := span // of its series, as copies share one fate
-		for _, other := range s.Refused {
-			endsItFirst := other.End > last.End || other.End == last.End && other.Heard < last.Heard
-			if other.Series == span.Series && endsItFirst {
-				last = other
-			}
-		}
-		if last.To < last.Retired && clock.Expired(clock.Believed(last.To, last.Heard)) {
-			s.excuse(ClaimsToBeOld, LateRecords{Stream: s.Name, Span: span})
-		} else {
-			s.unvouched = append(s.unvouched, span)
 		}
 	}
 }

@@ -77,9 +77,17 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 		continued.add(o.Continued...)
 		vouched.add(o.Vouched...)
 	}
+	for _, span := range s.Spans {
+		held.add(span.end())
+	}
+	for _, span := range s.Spans {
+		if span.Retired != 0 && s.wentOnInTime(span, held, overlaps) {
+			vouched.add(span.end())
+		}
+	}
 	t.sortOutRetired(vouched)
 	t.addForks(overlaps)
-	for _, span := range slices.Concat(s.Spans, expiredEnds) {
+	for _, span := range expiredEnds {
 		held.add(span.end())
 	}
 	reach := uint64(0)
@@ -118,44 +126,6 @@ func earliestCopies(spans []Span, node func(Span) Node, byArrival func(a, b Span
 	return slices.CompactFunc(spans, func(a, b Span) bool { return node(a) == node(b) })
 }
 
-// vouchesFor reports whether s, which holds or follows the end of a retired key's
-// span, shows that the span is older than the retirement. A link covers all before
-// it, so it does if it is older itself: by the closing time of its chunk, or by the
-// word of its own key, which is still trusted.
-func (s Span) vouchesFor(retired Span) bool {
-	archivedInTime := 0 < s.Since && s.Since < retired.Retired
-	signedInTime := date.Plausible(s.From) && s.From < retired.Retired
-	return s.Retired == 0 && (archivedInTime || signedInTime)
-}
-
-// sortOutRetired goes backwards, as an epoch vouches for those before it. Copies of a
-// series share the fate of the one that reaches furthest, so a copy changes no verdict.
-func (t *tree) sortOutRetired(vouched nodeSet) {
-	if !slices.ContainsFunc(t.Spans, func(s Span) bool { return s.Retired != 0 }) {
-		t.counted = t.Spans
-		return
-	}
-	byEnd := slices.SortedStableFunc(slices.Values(t.Spans), func(a, b Span) int { return cmp.Compare(b.End, a.End) })
-	for _, span := range byEnd {
-		isCopy := func(other Span) bool {
-			return other.Retired != 0 && other.Series == span.Series && other.First < span.End
-		}
-		vouches := func(next Span) bool {
-			return next.start() == span.end() && (next.Retired != 0 || next.vouchesFor(span))
-		}
-		switch {
-		case span.Retired != 0 && slices.ContainsFunc(t.refused, isCopy):
-			t.refused = append(t.refused, span)
-		case span.Retired == 0, vouched[span.end()], slices.ContainsFunc(t.counted, isCopy), slices.ContainsFunc(t.counted, vouches):
-			t.counted = append(t.counted, span)
-		default:
-			t.refused = append(t.refused, span)
-		}
-	}
-	slices.SortFunc(t.counted, byEpochs)
-	slices.SortFunc(t.refused, byEpochs)
-}
-
 // claimed returns the failed spans that a trusted distiller lists. Each is in a finding of its own.
 func (t *tree) claimed() []Span {
 	return slices.DeleteFunc(slices.Clone(t.Failed), func(s Span) bool { return !s.isVouched() })
@@ -168,14 +138,6 @@ func (t *tree) claimsEpochBefore(after Span) bool {
 
 func (t *tree) hasSpanAfter(n Node) bool {
 	return slices.ContainsFunc(t.Spans, func(s Span) bool { return s.start() == n })
-}
-
-// refuses reports whether a span is of a retired key, and does not count.
-func (t *tree) refuses(s Span) bool { return Refuses(t.refused, s) }
-
-// Refuses reports whether a span is of a retired key, and lies in one of the refused spans of its stream.
-func Refuses(refused []Span, s Span) bool {
-	return s.Retired != 0 && slices.ContainsFunc(refused, func(r Span) bool { return r.Series == s.Series && r.meets(s.First, s.End) })
 }
 
 // addForks leaves out those of which one side does not count.

@@ -88,7 +88,7 @@ func (f *Finding) addGapIDs(gap judge.Gap, start judge.Start, series uint64) {
 	if !start.Unsure && start.Epochs+1 == gap.After.First {
 		alone := id("only", first, end, gap.After.Enter.String())
 		f.aliases = append(f.aliases, alone)
-		if gap.Stream.Forked {
+		if gap.Stream.Forked || gap.ClockWentBack {
 			f.ID = alone
 		}
 	}
