@@ -3,6 +3,7 @@ package judge
 import (
 	"path"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
@@ -171,8 +172,8 @@ func (c entryCase) hasExpired(entry anchors.Chunk, arrival date.Arrival) bool {
 		return c.Believed(entry.Closed, arrival.Covered) != date.Never
 	}
 	chunks := c.chains[id].chunks
-	next := slices.IndexFunc(chunks, func(o *Object) bool { return o.Place.Number > entry.Number })
-	if next >= 0 {
+	next := sort.Search(len(chunks), func(i int) bool { return chunks[i].Place.Number > entry.Number })
+	if next < len(chunks) {
 		return c.Expired(chunks[next].Place.PreviousClosed)
 	}
 	last := chunks[len(chunks)-1]
