@@ -173,6 +173,24 @@ func TestAnAcceptedLostOutboxCoversNothingBeforeIt(t *testing.T) {
 	expectOpen(t, r.Audit(accepting(released), r.WithState), grown, "rollback")
 }
 
+func TestAGapAroundALostOutboxClaimsNoCount(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	r.Chunk(web.Lines("first"), web.Stop())
+	r.Must(r.Device("web").Sign("app", r.Events("lost")))
+	r.Clone("web", "killed")
+	journals, _ := filepath.Glob(r.Path("killed", "*.log"))
+	r.Must(os.Remove(journals[0]))
+	web = r.Device("web", folder(r, "killed"))
+	web.Lines("withheld")
+	r.Chunk(web.Lines("after"))
+	got := r.Audit()
+	r.Expect(got, 2, "gap web 2-2000000000")
+	if !strings.Contains(got.Findings[0].Message, "as it lost its outbox") {
+		t.Error(got.Findings[0].Message)
+	}
+}
+
 func TestCatKnowsTheRetentionAndTheAcceptFile(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web")

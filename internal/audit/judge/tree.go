@@ -60,6 +60,15 @@ func (h Hole) Records() uint64 {
 	return h.After.Before - min(h.After.Before, h.Before.total())
 }
 
+// mostEmptyEpochs is far more than a stream has, as each is a clean stop. A signer that
+// has lost its outbox leaves out twice as many numbers, or more.
+const mostEmptyEpochs = 500_000_000
+
+// HidesLoss reports whether a hole's numbers show that the signer lost its outbox in it.
+func (h Hole) HidesLoss() bool {
+	return !h.Unsure && h.After.First-h.Before.End > h.Records()+mostEmptyEpochs
+}
+
 type nodeSet map[Node]bool
 
 func (set nodeSet) add(nodes ...Node) {

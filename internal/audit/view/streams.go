@@ -50,6 +50,8 @@ func Lacks(h judge.Hole) string {
 		return fmt.Sprintf("what source %q signed before %s and then lost from its outbox", source, timeText(h.After.From))
 	case h.Unsure:
 		return fmt.Sprintf("%v, and perhaps earlier ones, on one branch of source %q", holeExtent(h), source)
+	case h.HidesLoss():
+		return fmt.Sprintf("what source %q signed in %v, whose numbers jump as it lost its outbox", source, holeExtent(h))
 	}
 	return fmt.Sprintf("%s of source %q, in %v", report.Count(h.Records(), "record"), source, holeExtent(h))
 }
