@@ -177,6 +177,9 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false,catalog log hold offline log clock,0,6 withhold rewrite log,0,3 replay,5,1 audit,0,565",
 		"1,true,false,false retire log rotate lie clone log accept",
 		"0,false,false,false log log kill log clock,0,6 withhold log replay,4,1 replay,3,1 delete delete delete accept rewrite,2,1",
+		"0,true,false,false enrol clone stop log log log log wait,3 log,3 hide,1 audit,0,828",
+		"0,true,false,false enrol clone log log log log log log wait,3 hide,1 hide,2 hide,3 accept age audit",
+		"1,true,false,false log log clone log,1 damage,2,3 accept accept",
 	})
 }
 

@@ -58,6 +58,7 @@ var faults = map[string][]edit{
 	"deleting a node clears its silence": {{judged + "roster.go", "if !isJudged && !c.Expired(a.Noticed) &&", "if !isJudged && false &&"}},
 	"a silent node departs":              {{judged + "roster.go", "return\n	}\n	c.next.Streams[s.key()] = a\n", "return\n	}\n	a.SilentAt = 0\n	c.next.Streams[s.key()] = a\n"}},
 	"a clock hides a gap's growth":       {{viewed + "streams.go", " || gap.ClockWentBack", ""}},
+	"damage follows any branch":          {{judged + "holes.go", "t.holdsEpochBefore(next)", "t.Holds(next.First-1)"}},
 	"a member may stop cleanly":          {{judged + "roster.go", "if c.silent(end) {", "if c.silent(end) && !end.Closing {"}},
 	"a stranger to the roster departs":   {{judged + "roster.go", "a.WasOn && c.wasRead() || s.endsBy(a.Left, c.Settle)", "true"}},
 	"a member departs":                   {{judged + "roster.go", "s.beginsBefore(member.Since) && ", ""}},

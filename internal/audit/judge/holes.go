@@ -192,8 +192,8 @@ func unclaimed(h Hole, t *tree) (parts []Hole) {
 			continue
 		}
 		h.After = next
-		mayFollowBranch := h.Unsure && next.First < end.First && t.Holds(next.First-1)
-		if next.First > h.Before.End && !mayFollowBranch {
+		followsBranch := h.Unsure && next.First < end.First && t.holdsEpochBefore(next)
+		if next.First > h.Before.End && !followsBranch {
 			parts = append(parts, h)
 		}
 		h.Before, h.Unsure = next, false
@@ -215,7 +215,7 @@ func holesBeforeLoss(s *Stream, earlier *StreamMemory, gone []Tip, clock date.Cl
 // needlessEnds returns the expired ends that the next audit can do without. Audits must have shown that
 // the hole after each has expired too, which then stands for both, and the same branches must be live.
 // While another end is lost, all stay: they say where that loss begins.
-func needlessEnds(t *tree, gone []Tip, overlaps []Overlap, datedAfter nodeSet) nodeSet {
+func needlessEnds(t *tree, gone []Tip, datedAfter nodeSet) nodeSet {
 	if len(gone) > len(t.expiredEnds) {
 		return nil
 	}
@@ -223,7 +223,7 @@ func needlessEnds(t *tree, gone []Tip, overlaps []Overlap, datedAfter nodeSet) n
 	if len(rest) == len(t.expiredEnds) {
 		return datedAfter
 	}
-	if !slices.Equal(newTree(t.Stream, overlaps, rest).liveEnds(), t.liveEnds()) {
+	if !slices.Equal(newTree(t.Stream, t.overlaps, rest).liveEnds(), t.liveEnds()) {
 		return nil
 	}
 	return datedAfter

@@ -38,13 +38,13 @@ func Inquire(s *Survey, earlier Overlaps, wanted func(source string) bool) *Inqu
 		if !slices.ContainsFunc(stream.Spans, func(s Span) bool { return wanted(s.Source) }) {
 			continue
 		}
-		for _, reach := range reaches(stream.Spans) {
+		for _, reach := range reaches(stream) {
 			at := slices.IndexFunc(earlier[key], func(o Overlap) bool { return o.Reach == reach })
 			if at >= 0 {
 				in.known[key] = append(in.known[key], earlier[key][at])
 				continue
 			}
-			q := &question{key: key, spans: stream.Spans, reach: reach, hint: hint(reach, stream.Spans)}
+			q := &question{key: key, spans: stream.Spans, reach: reach, hint: hint(reach, slices.Concat(stream.Spans, stream.Failed))}
 			in.questions = append(in.questions, q)
 			in.byStream[key] = append(in.byStream[key], q)
 		}

@@ -9,10 +9,13 @@ import (
 
 // Overlap is epochs of a stream that the archive holds more than once. Mostly
 // they are the same frames, archived by two replicas. Otherwise they are a fork.
+// One of no epochs stands where a failed span begins beside the middle of another.
 type Overlap struct {
 	Reach
 	// Objects are those whose pieces it was settled from.
 	Objects []string
+	// Parents are the series that have the epoch before First.
+	Parents []facts.Hash
 	// The ends of spans that meet another span in its middle:
 	Held      []Node // starts whose epoch before is there
 	Continued []Node // ends that a trusted epoch follows
@@ -43,9 +46,9 @@ func (r Reach) share(s Span) uint64 {
 
 func (r Reach) touches(n Node) bool { return r.First <= n.Epochs && n.Epochs <= r.End }
 
-func reaches(spans []Span) (list []Reach) {
+func reaches(s *Stream) (list []Reach) {
 	furthest := uint64(0)
-	for _, span := range spans {
+	for _, span := range s.Spans {
 		end, last := min(furthest, span.End), len(list)-1
 		switch {
 		case span.First >= furthest:
@@ -56,8 +59,15 @@ func reaches(spans []Span) (list []Reach) {
 		}
 		furthest = max(furthest, span.End)
 	}
+	for _, failed := range s.Failed {
+		start := Reach{First: failed.First, End: failed.First}
+		goesOnPast := func(span Span) bool { return span.First < failed.First && failed.First < span.End }
+		if failed.isVouched() && slices.ContainsFunc(s.Spans, goesOnPast) && !slices.Contains(list, start) {
+			list = append(list, start)
+		}
+	}
 	for i := range list {
-		for _, span := range spans {
+		for _, span := range s.Spans {
 			list[i].Volume += list[i].share(span)
 		}
 	}
@@ -150,6 +160,9 @@ func (c *comparison) settle(reach Reach, spans []Span, pieces []candidate) Overl
 	for i := range pieces {
 		a := &pieces[i]
 		o.Objects = append(o.Objects, a.FirstObject)
+		if a.First < reach.First && !slices.Contains(o.Parents, a.Series) {
+			o.Parents = append(o.Parents, a.Series)
+		}
 		for j := i + 1; j < len(pieces) && pieces[j].First < a.End; j++ {
 			b := &pieces[j]
 			if b.First < reach.First || b.First >= reach.End { // they meet in another overlap

@@ -57,10 +57,10 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	judgeForks(name, t, e, holes.someExcused, &s.Findings)
 	judgeSilence(&s, e)
 	judgeRetired(&s, e.Clock)
-	s.count, s.expiredEnds = countRecords(t, c.overlaps), t.expiredEnds
+	s.count, s.expiredEnds = countRecords(t), t.expiredEnds
 
 	holes.past = append(holes.past, holesBeforeLoss(c.stream, c.earlier, gone, e.Clock)...)
-	tips := nextTips(gone, needlessEnds(t, gone, c.overlaps, holes.datedAfter), e)
+	tips := nextTips(gone, needlessEnds(t, gone, holes.datedAfter), e)
 	isNamed := c.stream.Naming != Naming{} // even if all that is there is damaged or revoked
 	if isNamed || len(tips)+len(holes.past) > 0 {
 		s.next = &StreamMemory{Identity: c.identity, Credential: c.credential, Tips: tips, Holes: holes.past, Forked: name.Forked}
@@ -68,11 +68,11 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	return s
 }
 
-func countRecords(t *tree, overlaps []Overlap) (count Count) {
+func countRecords(t *tree) (count Count) {
 	for _, span := range t.counted {
 		count = count.plus(span.count)
 	}
-	for _, o := range overlaps {
+	for _, o := range t.overlaps {
 		for _, repeated := range o.copies {
 			if !t.refuses(repeated) {
 				count = count.minus(repeated.count)

@@ -10,6 +10,7 @@ import (
 // tree is a stream's spans as their links join them. It judges nothing.
 type tree struct {
 	*Stream
+	overlaps []Overlap
 	// counted is the spans of trusted keys, and those of retired keys that are
 	// shown to predate the retirement. refused is the others.
 	counted, refused []Span
@@ -79,7 +80,7 @@ func (set nodeSet) add(nodes ...Node) {
 
 // newTree also takes the ends of branches that have expired.
 func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
-	t := &tree{Stream: s, expiredEnds: expiredEnds}
+	t := &tree{Stream: s, overlaps: overlaps, expiredEnds: expiredEnds}
 	held, continued, vouched := nodeSet{}, nodeSet{}, nodeSet{}
 	for _, o := range overlaps {
 		held.add(o.Held...)
@@ -95,7 +96,7 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 		}
 	}
 	t.sortOutRetired(vouched)
-	t.addForks(overlaps)
+	t.addForks()
 	for _, span := range expiredEnds {
 		held.add(span.end())
 	}
@@ -145,14 +146,21 @@ func (t *tree) claimsEpochBefore(after Span) bool {
 	return slices.ContainsFunc(t.claimed(), func(s Span) bool { return s.holdsIn(after.Parent, after.First-1) })
 }
 
+// holdsEpochBefore reports whether the epoch that a failed span follows has verified.
+func (t *tree) holdsEpochBefore(failed Span) bool {
+	endsThere := func(s Span) bool { return s.end() == failed.start() }
+	hasParent := func(o Overlap) bool { return o.First == failed.First && slices.Contains(o.Parents, failed.Parent) }
+	return slices.ContainsFunc(t.Spans, endsThere) || slices.ContainsFunc(t.overlaps, hasParent)
+}
+
 func (t *tree) hasSpanAfter(n Node) bool {
 	return slices.ContainsFunc(t.Spans, func(s Span) bool { return s.start() == n })
 }
 
 // addForks leaves out those of which one side does not count.
-func (t *tree) addForks(overlaps []Overlap) {
+func (t *tree) addForks() {
 	counts := func(b Branching) bool { return !t.refuses(b.Branch) && !t.refuses(b.Other) }
-	for _, o := range overlaps {
+	for _, o := range t.overlaps {
 		for _, fork := range o.Forks {
 			if counts(fork) {
 				t.forks = append(t.forks, fork)
