@@ -25,7 +25,7 @@ import (
 )
 
 // Version numbers the way in which surveys are made. One of another is made again.
-const Version = 3
+const Version = 4
 
 // Rules say which absences are findings.
 type Rules struct {
