@@ -173,6 +173,34 @@ func TestAnAcceptedLostOutboxCoversNothingBeforeIt(t *testing.T) {
 	expectOpen(t, r.Audit(accepting(released), r.WithState), grown, "rollback")
 }
 
+// A copy of the state folder has an epoch in the place of each of the original's.
+func TestAnotherBranchHidesNoLossBeforeDamage(t *testing.T) {
+	for name, c := range map[string]struct {
+		damaged int
+		want    []string
+	}{
+		"the first of its branch": {0, []string{"fork web 3-4", "tampered web 2-2"}},
+		"after a withheld one":    {1, []string{"fork web 4-4", "gap web 2-2", "tampered web 3-3"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := pipetest.New(t)
+			web := r.Device("web")
+			r.Chunk(web.Lines("shared"), web.Stop())
+			r.Clone("web", "copy")
+			copied := r.Device("web", folder(r, "copy"))
+			r.Chunk(copied.Lines("x"), copied.Lines("y"), copied.Lines("z"))
+			web = r.Device("web")
+			own := []pipetest.Frames{web.Lines("a"), web.Lines("b"), web.Lines("c")}
+			r.Flip(r.Chunk(own[c.damaged]), 20)
+			r.Chunk(own[c.damaged+1:]...)
+			got := pipetest.Describe(r.Audit().Findings)
+			if !slices.Equal(got, c.want) {
+				t.Errorf("it finds %q", got)
+			}
+		})
+	}
+}
+
 func TestAGapAroundALostOutboxClaimsNoCount(t *testing.T) {
 	r := pipetest.New(t)
 	web := r.Device("web")
