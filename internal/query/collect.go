@@ -99,6 +99,7 @@ type originKey struct {
 
 func newCollector(q *Query) *collector {
 	c := &collector{scope: q.Scope, unverified: q.Unverified, searches: q.Catalog != nil && len(q.keys()) > 0}
+	c.suspects = suspects{}
 	c.forked, c.spreadOut = map[judge.StreamKey]bool{}, map[flush]bool{}
 	c.Reset()
 	return c

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -67,25 +68,35 @@ func plan(ctx context.Context, q *Query, t *teller) ([]*item, *fetcher, error) {
 	return inOrder(byStream, c.ruledOut), from, nil
 }
 
-// collect examines the archive a second time if the first shows that it has taken too much on trust.
+// collect examines the archive again for as long as that shows that it has taken too much on trust.
 func collect(ctx context.Context, q *Query, c *collector) (*audit.Examination, error) {
 	e, err := q.examine(ctx, core.ModeAll, c)
 	if err != nil {
 		return nil, err
 	}
-	c.suspects = decisive(c, e.Verdict.Streams)
-	if c.hasRuledOutTooMuch(e.Verdict.Streams) || len(c.suspects) > 0 {
+	ruledOutTooMuch := c.hasRuledOutTooMuch(e.Verdict.Streams)
+	for {
+		more := decisive(c, e.Verdict.Streams)
+		if len(more) == 0 && !ruledOutTooMuch {
+			return e, nil
+		}
+		maps.Copy(c.suspects, more)
+		ruledOutTooMuch = false
 		c.Reset()
-		return q.examine(ctx, core.ModeAll, c)
+		e, err = q.examine(ctx, core.ModeAll, c)
+		if err != nil {
+			return nil, err
+		}
 	}
-	return e, nil
 }
 
-// decisive returns the objects whose manifests decide whether other records count: those of a
+// decisive returns the further objects whose manifests decide whether other records count: those of a
 // retired key, and those in a refused frame. Their word has to be verified before any is shown.
 func decisive(c *collector, streams []judge.JudgedStream) suspects {
 	doubtful := map[judge.StreamKey][]judge.Span{}
+	fromAfar := map[judge.StreamKey]bool{}
 	for _, s := range streams {
+		fromAfar[s.Key] = s.VouchedFromAfar
 		for _, span := range slices.Concat(s.Counted, s.Refused) {
 			if span.Retired != 0 {
 				doubtful[s.Key] = append(doubtful[s.Key], span)
@@ -99,8 +110,8 @@ func decisive(c *collector, streams []judge.JudgedStream) suspects {
 	for _, it := range c.umbrellas {
 		for _, span := range doubtful[it.stream] {
 			adjoins := it.first <= span.End && span.First < it.end
-			followsInTime := it.first > span.End && it.since < span.Retired
-			if (adjoins || followsInTime) && !it.object.verified {
+			mayVouch := it.first > span.End && (it.since < span.Retired || fromAfar[it.stream])
+			if (adjoins || mayVouch) && !it.object.verified && !c.suspects[it.object.Name] {
 				objects[it.object.Name] = true
 			}
 		}

@@ -180,6 +180,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false enrol clone stop log log log log wait,3 log,3 hide,1 audit,0,828",
 		"0,true,false,false enrol clone log log log log log log wait,3 hide,1 hide,2 hide,3 accept age audit",
 		"1,true,false,false log log clone log,1 damage,2,3 accept accept",
+		"1,false,false,false retire log log rotate log rewrite log damage,6,7 lie,1 log,0,7",
 	})
 }
 

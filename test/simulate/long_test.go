@@ -79,11 +79,12 @@ var faults = map[string][]edit{
 	"a chunk with a finding needs no witness": {{judged + "witnessed.go", "o.inChain() && !log.Until", "len(o.Tampered)+o.Noise == 0 && o.inChain() && !log.Until"}},
 
 	// The fourth.
-	"cat has no policy":           {{"internal/query/query.go", "o := q.Options", "o := q.Options\no.Policy = nil"}},
-	"cat passes over a hole":      {{"internal/query/damage.go", "return fact.AtStart()\n\tcase judge.RevokedGap", "return true\n\tcase judge.RevokedGap"}},
-	"cat joins two branches":      {{"internal/query/damage.go", "f.Stream == stream.ID.String() &&", "false &&"}},
-	"cat believes a voucher":      {{"internal/query/plan.go", " || len(c.suspects) > 0 {", " {"}},
-	"all that is read is counted": {{judged + "inspect.go", "u.Records - covered(0, u.Records, unasked)", "u.Records"}},
+	"cat has no policy":                    {{"internal/query/query.go", "o := q.Options", "o := q.Options\no.Policy = nil"}},
+	"cat passes over a hole":               {{"internal/query/damage.go", "return fact.AtStart()\n\tcase judge.RevokedGap", "return true\n\tcase judge.RevokedGap"}},
+	"cat joins two branches":               {{"internal/query/damage.go", "f.Stream == stream.ID.String() &&", "false &&"}},
+	"cat believes a voucher":               {{"internal/query/plan.go", "len(more) == 0 && ", ""}},
+	"cat believes what leads to a voucher": {{"internal/query/plan.go", " || fromAfar[it.stream]", ""}},
+	"all that is read is counted":          {{judged + "inspect.go", "u.Records - covered(0, u.Records, unasked)", "u.Records"}},
 
 	// The fifth.
 	"the anchor believes any state": {{"internal/anchor/state.go", " || !f.isSigned(payload)", ""}},

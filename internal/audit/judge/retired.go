@@ -20,13 +20,13 @@ func (s Span) vouchesFor(retired Span) bool {
 // wentOnInTime reports whether any epoch that rests on a retired key's span was archived before
 // the retirement. It looks at all branches, as the order of reading decides which is joined to
 // what they share. Where it cannot tell what rests on the span, it says no.
-func (s *Stream) wentOnInTime(retired Span, held nodeSet, overlaps []Overlap) bool {
-	mayHaveRival := slices.ContainsFunc(overlaps, func(o Overlap) bool { return o.Clash != nil && o.First < retired.End })
+func (t *tree) wentOnInTime(retired Span, held nodeSet) bool {
+	mayHaveRival := slices.ContainsFunc(t.overlaps, func(o Overlap) bool { return o.Clash != nil && o.First < retired.End })
 	if mayHaveRival {
 		return false
 	}
 	reach, inTime := retired.End, false
-	for _, later := range s.Spans {
+	for _, later := range t.Spans {
 		switch {
 		case later.First < retired.End || later.First > reach:
 		case !held[later.start()]: // it is of a branch that began in a hole
@@ -41,7 +41,7 @@ func (s *Stream) wentOnInTime(retired Span, held nodeSet, overlaps []Overlap) bo
 
 // sortOutRetired goes backwards, as an epoch vouches for those before it. Copies of a
 // series share the fate of the one that reaches furthest, so a copy changes no verdict.
-func (t *tree) sortOutRetired(vouched nodeSet) {
+func (t *tree) sortOutRetired(held, vouched nodeSet) {
 	if !slices.ContainsFunc(t.Spans, func(s Span) bool { return s.Retired != 0 }) {
 		t.counted = t.Spans
 		return
@@ -59,6 +59,9 @@ func (t *tree) sortOutRetired(vouched nodeSet) {
 			t.refused = append(t.refused, span)
 		case span.Retired == 0, vouched[span.end()], slices.ContainsFunc(t.counted, isCopy), slices.ContainsFunc(t.counted, vouches):
 			t.counted = append(t.counted, span)
+		case t.wentOnInTime(span, held):
+			t.counted = append(t.counted, span)
+			t.vouchedFromAfar = true
 		default:
 			t.refused = append(t.refused, span)
 		}

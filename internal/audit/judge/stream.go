@@ -14,6 +14,8 @@ type JudgedStream struct {
 	Credential Credential
 	// Counted is the spans whose records count. Refused is those of a retired key that do not.
 	Counted, Refused, Failed []Span
+	// VouchedFromAfar is set if a retired key's span counts by a later epoch than the next, and so by all between.
+	VouchedFromAfar bool
 	// Live is the last spans of the branches that may go on.
 	Live []Span
 	// Findings are those that concern it alone.
@@ -44,6 +46,7 @@ func judgeStream(c streamCase, e evidence, trust *identity.Trust) JudgedStream {
 	e.tree, e.earlier = t, c.earlier
 	name := StreamName{Identity: c.identity, ID: c.key.ID.String(), Forked: t.clash != nil}
 	s := JudgedStream{Key: c.key, Name: name, Credential: c.credential, Counted: t.counted, Refused: t.refused, Failed: t.Failed, Live: t.liveEnds()}
+	s.VouchedFromAfar = t.vouchedFromAfar
 
 	gap := Gap{Stream: name, Namesake: c.namesake}
 	holes := judgeHoles(gap, e, &s.Findings)

@@ -14,6 +14,7 @@ type tree struct {
 	// counted is the spans of trusted keys, and those of retired keys that are
 	// shown to predate the retirement. refused is the others.
 	counted, refused []Span
+	vouchedFromAfar  bool // as in JudgedStream
 	// expiredEnds stand where branches ended until that expired.
 	expiredEnds []Span
 	// holes lie before the spans whose epoch before is not there.
@@ -90,12 +91,7 @@ func newTree(s *Stream, overlaps []Overlap, expiredEnds []Span) *tree {
 	for _, span := range s.Spans {
 		held.add(span.end())
 	}
-	for _, span := range s.Spans {
-		if span.Retired != 0 && s.wentOnInTime(span, held, overlaps) {
-			vouched.add(span.end())
-		}
-	}
-	t.sortOutRetired(vouched)
+	t.sortOutRetired(held, vouched)
 	t.addForks()
 	for _, span := range expiredEnds {
 		held.add(span.end())
