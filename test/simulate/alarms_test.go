@@ -17,6 +17,9 @@ func (w *world) noFalseAlarm(r *report.Report, there map[*epoch]bool) {
 	}
 }
 
+// lateFork is the reason with which isTrue accepts a fork for the audits to come.
+const lateFork = "it showed late"
+
 // isTrue reports whether a finding is about something that has come to light only now.
 func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 	switch f.Kind {
@@ -27,7 +30,7 @@ func (w *world) isTrue(f report.Finding, there map[*epoch]bool) bool {
 			return false
 		}
 		w.forksSeen++
-		w.accepted[f.ID] = "late"
+		w.accepted[f.ID] = lateFork
 		return true
 	case report.Unanchored:
 		unlogged := slices.ContainsFunc(w.objects, func(o *object) bool { return o.name == f.Object && !w.anchored })

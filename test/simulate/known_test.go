@@ -181,6 +181,8 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false enrol clone log log log log log log wait,3 hide,1 hide,2 hide,3 accept age audit",
 		"1,true,false,false log log clone log,1 damage,2,3 accept accept",
 		"1,false,false,false retire log log rotate log rewrite log damage,6,7 lie,1 log,0,7",
+		"1,false,false,false accept clone retire accept clock,0,6 log rotate",
+		"2,true,false,false log clone retire accept rotate accept,0,7",
 	})
 }
 

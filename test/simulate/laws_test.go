@@ -148,6 +148,11 @@ func (w *world) placeOfGap(f report.Finding, s view.Scope) (inside, outside bool
 // the operator has accepted all that audit's findings.
 func lossNeverHelps(w *world, r *report.Report, random *rand.Rand) {
 	was, goneBefore := w.present(), len(w.gone)
+	for _, f := range r.Findings {
+		if f.Accepted == "" && w.accepted[f.ID] == lateFork {
+			delete(w.accepted, f.ID)
+		}
+	}
 	accepts := random.IntN(2) == 0
 	if accepts {
 		for _, f := range slices.Concat(r.Findings, r.Pending) {

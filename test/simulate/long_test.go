@@ -135,6 +135,7 @@ var faults = map[string][]edit{
 	"an expired stop is a silence":     {{judged + "stream.go", "if e.endIsOld(end) {", "if false {"}},
 	"a fork's id follows its chunks":   {{judged + "fork.go", "hidden && holeExcused || ", ""}},
 	"no successor vouches":             {{judged + "retired.go", "return s.Retired == 0 && (", "return false && ("}, {judged + "retired.go", "return inTime", "return false"}},
+	"a refused epoch hides a fork":     {{judged + "tree.go", "first >= 0", "first == 0"}},
 	"a branch ends in a late copy":     {{judged + "tree.go", " && !t.goesOnLate(span)", ""}},
 	"a gap's id follows its start":     {{viewed + "streams.go", "slices.Clone(gap.EarlierStarts)", "slices.Clone(gap.EarlierStarts[:0])"}},
 	"each chunk of a key is its own":   {{viewed + "keys.go", "f.ID, f.concern = id,", "f.ID, f.concern = report.ID(f.Kind, sum.LastObject),"}},

@@ -38,14 +38,12 @@ type Clash struct {
 
 // findForks is given the pairs of pieces that differ. Where two children of one
 // epoch are both there, each but the first is a fork.
-func findForks(reach Reach, pieces []candidate, clashes [][2]Span) (clash *Branching, forks []Branching) {
+func findForks(reach Reach, pieces []candidate, clashes [][2]Span) (firsts, forks []Branching) {
 	if len(clashes) == 0 {
 		return nil, nil
 	}
-	first := slices.MinFunc(clashes, func(x, y [2]Span) int {
-		return cmp.Or(cmp.Compare(x[0].Retired|x[1].Retired, y[0].Retired|y[1].Retired), cmp.Compare(x[1].First, y[1].First))
-	})
-	firstClash := &Clash{Epoch: first[1].First, Series: [2]facts.Hash{first[0].Series, first[1].Series}, Branches: mostSeries(reach, pieces)}
+	firsts = firstClashes(reach, clashes, mostSeries(reach, pieces))
+	firstClash := firsts[0].FirstClash
 	for _, pair := range clashes {
 		a, b := pair[0], pair[1]
 		f := Branching{Branch: b, Other: a, End: reach.End}
@@ -66,7 +64,30 @@ func findForks(reach Reach, pieces []candidate, clashes [][2]Span) (clash *Branc
 			forks = append(forks, f)
 		}
 	}
-	return &Branching{Branch: first[1], Other: first[0], End: reach.End, Where: Earlier, FirstClash: firstClash}, forks
+	return firsts, forks
+}
+
+// firstClashes returns the first pair of trusted pieces that differ. If there is none, it returns
+// the first for each retired series or two of them, as any of those may not count.
+func firstClashes(reach Reach, clashes [][2]Span, branches int) (firsts []Branching) {
+	inOrder := slices.SortedStableFunc(slices.Values(clashes), func(x, y [2]Span) int {
+		return cmp.Or(cmp.Compare(x[0].Retired|x[1].Retired, y[0].Retired|y[1].Retired), cmp.Compare(x[1].First, y[1].First))
+	})
+	listed := map[[2]facts.Hash]bool{}
+	for _, pair := range inOrder {
+		a, b := pair[0], pair[1]
+		retired := [2]facts.Hash{a.retiredSeries(), b.retiredSeries()}
+		if listed[retired] {
+			continue
+		}
+		listed[retired] = true
+		clash := &Clash{Epoch: b.First, Series: [2]facts.Hash{a.Series, b.Series}, Branches: branches}
+		firsts = append(firsts, Branching{Branch: b, Other: a, End: reach.End, Where: Earlier, FirstClash: clash})
+		if a.Retired == 0 && b.Retired == 0 {
+			break
+		}
+	}
+	return firsts
 }
 
 // elder orders two children of one epoch by what was signed, and so in the same

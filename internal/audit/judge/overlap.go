@@ -20,9 +20,8 @@ type Overlap struct {
 	Held      []Node // starts whose epoch before is there
 	Continued []Node // ends that a trusted epoch follows
 	Vouched   []Node // ends under a retired key that are shown to predate that
-	// Clash is the first two pieces that differ, and Forks where branches begin.
-	Clash *Branching
-	Forks []Branching
+	// Clashes are the first pieces that differ, and Forks where branches begin.
+	Clashes, Forks []Branching
 
 	// copies are the pieces with records that an earlier copy counts for. Their counts are of those.
 	copies []Span
@@ -187,7 +186,7 @@ func (c *comparison) settle(reach Reach, spans []Span, pieces []candidate) Overl
 	}
 	slices.Sort(o.Objects)
 	o.Objects = slices.Compact(o.Objects)
-	o.Clash, o.Forks = findForks(reach, pieces, clashes)
+	o.Clashes, o.Forks = findForks(reach, pieces, clashes)
 	for _, span := range spans {
 		if reach.touches(span.start()) || reach.touches(span.end()) {
 			c.findJoints(&o, span, pieces)

@@ -5,7 +5,16 @@ import (
 	"slices"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
+	"github.com/poslo-log/poslo/internal/audit/facts"
 )
+
+// retiredSeries is zero for a span of a trusted key.
+func (s Span) retiredSeries() facts.Hash {
+	if s.Retired == 0 {
+		return facts.Hash{}
+	}
+	return s.Series
+}
 
 // vouchesFor reports whether s, which holds or follows the end of a retired key's
 // span, shows that the span is older than the retirement. A link covers all before
@@ -21,7 +30,7 @@ func (s Span) vouchesFor(retired Span) bool {
 // the retirement. It looks at all branches, as the order of reading decides which is joined to
 // what they share. Where it cannot tell what rests on the span, it says no.
 func (t *tree) wentOnInTime(retired Span, held nodeSet) bool {
-	mayHaveRival := slices.ContainsFunc(t.overlaps, func(o Overlap) bool { return o.Clash != nil && o.First < retired.End })
+	mayHaveRival := slices.ContainsFunc(t.overlaps, func(o Overlap) bool { return len(o.Clashes) > 0 && o.First < retired.End })
 	if mayHaveRival {
 		return false
 	}

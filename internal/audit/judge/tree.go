@@ -162,8 +162,9 @@ func (t *tree) addForks() {
 				t.forks = append(t.forks, fork)
 			}
 		}
-		if t.clash == nil && o.Clash != nil && counts(*o.Clash) {
-			t.clash = o.Clash
+		first := slices.IndexFunc(o.Clashes, counts)
+		if t.clash == nil && first >= 0 {
+			t.clash = &o.Clashes[first]
 		}
 	}
 }

@@ -36,6 +36,7 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log backfill lie,1 log double,0,1 retire rewrite log wait",
 		"1,true,false,false log log delete,1 lose-journal clock accept replay,2 delete,5",
 		"3,true,false,true accept age,1 log age wait audit put-back,5 audit damage log-back,2",
+		"1,false,false,false accept clone retire accept clock,0,6 log rotate",
 	})
 }
 
@@ -245,6 +246,15 @@ func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
 	})
 }
 
+// hasRetiredTwin reports whether the archive has two versions of a fork's first epoch, one of them by a retired key.
+func (w *world) hasRetiredTwin(fork report.Finding) bool {
+	there := w.present()
+	return w.anyEpoch(fork.Stream, func(e *epoch) bool {
+		isTwin := func(other *epoch) bool { return other != e && other.number == e.number && there[other] }
+		return e.number == fork.Epochs.First && there[e] && w.cameAfterRetirement(e) && w.anyEpoch(e.stream, isTwin)
+	})
+}
+
 // wasMissed lists the findings that the release should have had.
 func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	hadItsLike := slices.ContainsFunc(was.Findings, func(old report.Finding) bool {
@@ -255,6 +265,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 		return hasSameEnd && (strings.Contains(old.Message, "perhaps earlier") || w.namesPresentEpoch(old))
 	})
 	hadNoGap := !slices.ContainsFunc(slices.Concat(was.Findings, was.Pending), func(old report.Finding) bool { return old.Kind == report.Gap && old.Stream == f.Stream })
+	hadFork := slices.ContainsFunc(was.Findings, func(old report.Finding) bool { return old.Kind == report.Fork && old.Stream == f.Stream })
 	harmedLog := w.policy && (!w.logIsSound() || w.malformed || len(w.falsified) > 0 || w.logHarmed && strings.Contains(f.Message, "not theirs") || strings.Contains(f.Message, "saw the witnessed log"))
 	switch {
 	case harmedLog && (f.Kind == report.Unanchored || f.Kind == report.Rollback):
@@ -265,6 +276,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case f.Kind == report.Gap && missedItsStart && w.anyEpoch(f.Stream, wrongClock): // it took an unset clock for a branch
 	case (w.policy || f.Kind == report.Rollback) && !hadItsLike && w.isTakenAway(f): // it believed a false date, or a name
 	case f.Kind == report.Gap && hadNoGap && w.hasRetiredKey() && w.isTakenAway(f): // it judged no hole before a span that counts in part
+	case f.Kind == report.Fork && !hadFork && w.hasRetiredTwin(f): // it stopped at two epochs of which one did not count
 	case f.Retired && w.lied && w.policy && !w.logIsSound(): // with no log to read, it took the distiller's word over the state's
 	case w.wasBehindAFalseName(f, was): // so that to accept the name accepted the loss
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
