@@ -37,6 +37,10 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log log delete,1 lose-journal clock accept replay,2 delete,5",
 		"3,true,false,true accept age,1 log age wait audit put-back,5 audit damage log-back,2",
 		"1,false,false,false accept clone retire accept clock,0,6 log rotate",
+		"0,false,false,false log log clone clone accept damage,2 accept accept",
+		"1,true,false,false log clone clone clone retire accept rotate",
+		"0,true,false,false rotate lie,0,6 clone rotate double hold rotate accept",
+		"0,true,false,false log clone retire log,7 lie,3 rotate log,1,5",
 	})
 }
 
@@ -126,6 +130,8 @@ func (w *world) isGuess(f report.Finding) bool {
 	switch {
 	case unreadDamage.holds(w.memory == sharded && w.hasDamage()):
 	case guessedBranch.holds(followsBranches && hasHole && w.isBranched(f.Stream)):
+	case guessedBranch.holds(w.isHiddenForkOfThree(f)):
+	case guessedBranch.holds((f.Retired || f.Kind == report.Fork) && w.lied && w.hasLateBranch()):
 	case unseenExpiry.holds(w.lied && w.lacks(f, there, func(e *epoch) bool { return w.old(e.at) })):
 	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && (w.lied || w.hasWrongClock(f.Source))):
 	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
@@ -135,6 +141,32 @@ func (w *world) isGuess(f report.Finding) bool {
 		return false
 	}
 	return true
+}
+
+// isHiddenForkOfThree reports whether a fork's start is not there, and its first epoch has three versions or more.
+// The release made its id of whichever two an unstable sort put first.
+func (w *world) isHiddenForkOfThree(f report.Finding) bool {
+	if f.Kind != report.Fork || !strings.Contains(f.Message, "restored or copied") {
+		return false
+	}
+	versions := 0
+	for e := range w.present() {
+		if e.stream == f.Stream && e.number == f.Epochs.First {
+			versions++
+		}
+	}
+	return versions > 2
+}
+
+// hasLateBranch reports whether the archive has two versions of an epoch, of which one came after its key was retired.
+func (w *world) hasLateBranch() bool {
+	return slices.ContainsFunc(w.epochs, w.isLateTwin)
+}
+
+func (w *world) isLateTwin(e *epoch) bool {
+	there := w.present()
+	isTwin := func(other *epoch) bool { return other != e && other.number == e.number && there[other] }
+	return there[e] && w.cameAfterRetirement(e) && w.anyEpoch(e.stream, isTwin)
 }
 
 // precedesRestored reports whether an old epoch is followed by one in a chunk that was put back.
@@ -189,7 +221,7 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		return e.number == f.Epochs.Last+1 && w.counts(e) && (w.present()[e] || !e.archived.IsZero() && w.old(e.at))
 	})
-	return tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && (w.hasLateCopy() || w.restored)
+	return w.isHiddenForkOfThree(f) || tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && (w.hasLateCopy() || w.restored)
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -248,11 +280,7 @@ func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
 
 // hasRetiredTwin reports whether the archive has two versions of a fork's first epoch, one of them by a retired key.
 func (w *world) hasRetiredTwin(fork report.Finding) bool {
-	there := w.present()
-	return w.anyEpoch(fork.Stream, func(e *epoch) bool {
-		isTwin := func(other *epoch) bool { return other != e && other.number == e.number && there[other] }
-		return e.number == fork.Epochs.First && there[e] && w.cameAfterRetirement(e) && w.anyEpoch(e.stream, isTwin)
-	})
+	return w.anyEpoch(fork.Stream, func(e *epoch) bool { return e.number == fork.Epochs.First && w.isLateTwin(e) })
 }
 
 // wasMissed lists the findings that the release should have had.
