@@ -1,9 +1,9 @@
 package judge
 
 import (
+	"cmp"
 	"path"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/poslo-log/poslo/internal/audit/date"
@@ -172,10 +172,10 @@ func (c entryCase) hasExpired(entry anchors.Chunk, arrival date.Arrival) bool {
 		return c.Believed(entry.Closed, arrival.Covered) != date.Never
 	}
 	chunks := c.chains[id].chunks
-	next := sort.Search(len(chunks), func(i int) bool { return chunks[i].Place.Number > entry.Number })
-	if next < len(chunks) {
+	last := chunks[len(chunks)-1]
+	if entry.Number < last.Place.Number {
+		next, _ := slices.BinarySearchFunc(chunks, entry.Number+1, func(o *Object, n uint64) int { return cmp.Compare(o.Place.Number, n) })
 		return c.Expired(chunks[next].Place.PreviousClosed)
 	}
-	last := chunks[len(chunks)-1]
 	return last.Place.Closed <= entry.Closed && c.Believed(entry.Closed, arrival.Covered) != date.Never
 }
