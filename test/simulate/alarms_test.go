@@ -89,6 +89,16 @@ func (w *world) lacksLostOutboxBefore(f report.Finding, fits func(*epoch) bool) 
 	})
 }
 
+// seemsToOutliveLoss reports whether a silence is of an epoch that both clocks put after the one that follows a lost outbox.
+func (w *world) seemsToOutliveLoss(f report.Finding, there map[*epoch]bool) bool {
+	return w.anyEpoch(f.Stream, func(e *epoch) bool {
+		return e.number == f.Epochs.Last && w.anyEpoch(e.stream, func(next *epoch) bool {
+			followsLoss := there[next] && next.follows(e) && next.number-e.number > lossStep/2
+			return followsLoss && e.clock.After(next.clock) && (e.archived.After(next.archived) || w.lied)
+		})
+	})
+}
+
 // endsInFuture reports whether a silence is of an epoch that was signed that long ago, and whose chunk claims a time to come.
 func (w *world) endsInFuture(f report.Finding) bool {
 	return slices.ContainsFunc(w.objects, func(o *object) bool {
@@ -205,6 +215,7 @@ func (w *world) isException(f report.Finding, r *report.Report, there map[*epoch
 	case guessedBranch.holds((f.Kind == report.Fork || f.Kind == report.Silent) && branched && hasGap):
 	case guessedBranch.holds(branched && w.lacksLostOutbox(f)):
 	case guessedBranch.holds(branched && hadGap && w.lacks(f, there, w.holds)):
+	case guessedBranch.holds(f.Kind == report.Silent && w.silence && w.seemsToOutliveLoss(f, there)):
 	case twinsByClock.holds(strings.Contains(f.Message, "enrolled keys") && (w.lied || slices.ContainsFunc(w.epochs, hasOddTime))):
 	case afterRetirement.holds(f.Kind == report.UntrustedKey && f.Retired && (w.lied || w.hasLateFrame(f, there))):
 	case afterRetirement.holds(w.isOpenEnd(f, there) && w.wasFirstSeenRetired(f.Stream)):

@@ -183,6 +183,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,false,false,false retire log log rotate log rewrite log damage,6,7 lie,1 log,0,7",
 		"1,false,false,false accept clone retire accept clock,0,6 log rotate",
 		"2,true,false,false log clone retire accept rotate accept,0,7",
+		"1,true,true,false lose-journal clock,0,2 log replay,1 accept accept wait",
 	})
 }
 

@@ -41,6 +41,7 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log clone clone clone retire accept rotate",
 		"0,true,false,false rotate lie,0,6 clone rotate double hold rotate accept",
 		"0,true,false,false log clone retire log,7 lie,3 rotate log,1,5",
+		"1,true,false,false enrol log preempt preempt rewrite,0,6",
 	})
 }
 
@@ -280,7 +281,7 @@ func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
 
 // hasRetiredTwin reports whether the archive has two versions of a fork's first epoch, one of them by a retired key.
 func (w *world) hasRetiredTwin(fork report.Finding) bool {
-	return w.anyEpoch(fork.Stream, func(e *epoch) bool { return e.number == fork.Epochs.First && w.isLateTwin(e) })
+	return fork.Epochs != nil && w.anyEpoch(fork.Stream, func(e *epoch) bool { return e.number == fork.Epochs.First && w.isLateTwin(e) })
 }
 
 // wasMissed lists the findings that the release should have had.
