@@ -177,10 +177,11 @@ func TestAnAcceptedLostOutboxCoversNothingBeforeIt(t *testing.T) {
 func TestAnotherBranchHidesNoLossBeforeDamage(t *testing.T) {
 	for name, c := range map[string]struct {
 		damaged int
+		records uint64
 		want    []string
 	}{
-		"the first of its branch": {0, []string{"fork web 3-4", "tampered web 2-2"}},
-		"after a withheld one":    {1, []string{"fork web 4-4", "gap web 2-2", "tampered web 3-3"}},
+		"the first of its branch": {0, 6, []string{"fork web 3-4", "tampered web 2-2"}},
+		"after a withheld one":    {1, 5, []string{"fork web 4-4", "gap web 2-2", "tampered web 3-3"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := pipetest.New(t)
@@ -193,10 +194,7 @@ func TestAnotherBranchHidesNoLossBeforeDamage(t *testing.T) {
 			own := []pipetest.Frames{web.Lines("a"), web.Lines("b"), web.Lines("c")}
 			r.Flip(r.Chunk(own[c.damaged]), 20)
 			r.Chunk(own[c.damaged+1:]...)
-			got := pipetest.Describe(r.Audit().Findings)
-			if !slices.Equal(got, c.want) {
-				t.Errorf("it finds %q", got)
-			}
+			r.Expect(r.Audit(), c.records, c.want...)
 		})
 	}
 }

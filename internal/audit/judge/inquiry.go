@@ -44,7 +44,8 @@ func Inquire(s *Survey, earlier Overlaps, wanted func(source string) bool) *Inqu
 				in.known[key] = append(in.known[key], earlier[key][at])
 				continue
 			}
-			q := &question{key: key, spans: stream.Spans, reach: reach, hint: hint(reach, slices.Concat(stream.Spans, stream.Failed))}
+			q := &question{key: key, spans: stream.Spans, reach: reach}
+			q.hint = max(hint(reach, stream.Spans), hint(reach, stream.Failed))
 			in.questions = append(in.questions, q)
 			in.byStream[key] = append(in.byStream[key], q)
 		}
