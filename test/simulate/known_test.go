@@ -184,6 +184,7 @@ func TestHistoriesThatWereJudgedWrongly(t *testing.T) {
 		"1,false,false,false accept clone retire accept clock,0,6 log rotate",
 		"2,true,false,false log clone retire accept rotate accept,0,7",
 		"1,true,true,false lose-journal clock,0,2 log replay,1 accept accept wait",
+		"1,true,false,false clock withhold log withhold log age audit wait,3 put-back audit,0,396",
 	})
 }
 

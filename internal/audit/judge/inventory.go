@@ -10,6 +10,7 @@ import (
 // inventory is the objects that are there, beside those that earlier audits saw.
 type inventory struct {
 	memory  *Memory
+	now     int64
 	present map[string]*Object
 	chunks  map[facts.Hash]*Object
 	elided  Elisions
@@ -26,7 +27,8 @@ type inventory struct {
 func newInventory(c Case) *inventory {
 	objects, memory := c.Survey.Objects, c.Memory
 	inv := &inventory{
-		memory: memory, present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
+		memory: memory, now: c.Rules.Now.UnixNano(),
+		present: make(map[string]*Object, len(objects)), chunks: make(map[facts.Hash]*Object, len(objects)),
 		elided: c.Elisions, unread: unreadOf(c.Unread, objects), absent: map[string]SeenChunk{}, lost: map[string]bool{},
 		vanished: memory.Forgotten, vanishedLately: memory.Forgotten,
 	}
@@ -73,11 +75,12 @@ func (inv *inventory) seen(name string) int64 {
 	return cmp.Or(inv.memory.Chunks[inv.present[name].Chunk].Seen, date.Never)
 }
 
-// readSince is seen, but date.Never too unless an audit has read the object's records.
+// readSince returns when an audit first saw an object that is there, be it this one. That is
+// date.Never unless an audit has read the object's records.
 func (inv *inventory) readSince(name string) int64 {
 	o := inv.present[name]
 	if o.Checked || inv.memory.Chunks[o.Chunk].wasRead() {
-		return inv.seen(name)
+		return min(inv.seen(name), inv.now)
 	}
 	return date.Never
 }
