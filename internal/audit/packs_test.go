@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/poslo-log/poslo/internal/audit"
 	"github.com/poslo-log/poslo/internal/audit/state"
@@ -70,6 +71,25 @@ func TestAPackHidesNothing(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The judge needs such a chunk, as its age shows that those before it have expired.
+func TestAChunkLeavesItsPackOnceItMayExpire(t *testing.T) {
+	r := pipetest.New(t)
+	web, aDay := r.Device("web"), retention(24*time.Hour)
+	for range 40 {
+		r.Chunk(web.Lines("a"))
+	}
+	r.Expect(r.Audit(r.NewOnly, aDay), 40)
+	if len(packed(r)) == 0 {
+		t.Fatal("no chunk is packed")
+	}
+	r.Now = r.Now.Add(48 * time.Hour)
+	r.Expect(r.Audit(r.NewOnly, aDay), 0)
+	left := packed(r)
+	if len(left) > 0 {
+		t.Errorf("%d chunks are still packed", len(left))
 	}
 }
 
