@@ -282,3 +282,23 @@ func TestARetiredKeyThatKeepsSendingIsOneFinding(t *testing.T) {
 	r.Chunk(r.Device("web").Lines("z"))
 	expectOpen(t, r.Audit(acceptAll(first)))
 }
+
+// Whoever has a retired key can add a series with a time that is about to expire.
+func TestABackdatedSeriesExcusesNoLateRecordBeforeIt(t *testing.T) {
+	r := pipetest.New(t)
+	web := r.Device("web")
+	r.Chunk(web.Lines("a"))
+	r.Wait(time.Second)
+	r.DeviceKey.Public.Retired = r.Now
+	r.Allow(r.DeviceKey.Public)
+	r.Chunk(web.Lines("late"))
+	r.Must(web.Close())
+	backdated := r.Now.Add(-23 * time.Hour)
+	thief := r.Device("web", func(c *edge.Config) { c.Now = func() time.Time { return backdated } })
+	r.Chunk(thief.Lines("backdated"))
+	r.Wait(2 * time.Hour)
+	got := r.Audit(retention(24 * time.Hour))
+	if len(got.Findings) != 1 || got.Findings[0].Kind != report.UntrustedKey || len(got.Expired()) != 1 {
+		t.Errorf("it finds %+v, and excuses %+v", got.Findings, got.Excused)
+	}
+}

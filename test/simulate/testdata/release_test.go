@@ -14,6 +14,7 @@ import (
 	"github.com/poslo-log/poslo/core"
 	"github.com/poslo-log/poslo/internal/audit/report"
 	"github.com/poslo-log/poslo/internal/format/chunk"
+	"github.com/poslo-log/poslo/internal/format/frame"
 	old "github.com/poslo-log/poslo/internal/released/audit"
 	oldengine "github.com/poslo-log/poslo/internal/released/audit/engine"
 )
@@ -42,6 +43,10 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"0,true,false,false rotate lie,0,6 clone rotate double hold rotate accept",
 		"0,true,false,false log clone retire log,7 lie,3 rotate log,1,5",
 		"1,true,false,false enrol log preempt preempt rewrite,0,6",
+		"0,true,false,false stop log log hold log wait,7 hold rewrite retire replay,1 age,2",
+		"1,true,false,false log age enrol accept log put-back,0,3 delete audit expire",
+		"1,true,false,true lose-journal clone log,7 audit log age audit wait put-back",
+		"1,true,false,true enrol log anchor theft,0,3 accept wait,3 audit put-back",
 	})
 }
 
@@ -137,6 +142,7 @@ func (w *world) isGuess(f report.Finding) bool {
 	case twinsByClock.holds(strings.Contains(f.Message, "Two enrolled keys") && (w.lied || w.hasWrongClock(f.Source))):
 	case putBackUnseen.holds(w.lacks(f, there, w.expiredBeforeRestore)):
 	case putBackUnseen.holds(w.policy && !w.logIsSound() && w.lacks(f, there, w.precedesRestored)):
+	case putBackUnseen.holds(w.isOnChunkThatExpiredAgain(f)):
 	case loggedTooLate.holds(w.wasLoggedTooLate(f)):
 	default:
 		return false
@@ -161,11 +167,11 @@ func (w *world) isHiddenForkOfThree(f report.Finding) bool {
 
 // hasLateBranch reports whether the archive has two versions of an epoch, of which one came after its key was retired.
 func (w *world) hasLateBranch() bool {
-	return slices.ContainsFunc(w.epochs, w.isLateTwin)
+	there := w.present()
+	return slices.ContainsFunc(w.epochs, func(e *epoch) bool { return w.isLateTwin(e, there) })
 }
 
-func (w *world) isLateTwin(e *epoch) bool {
-	there := w.present()
+func (w *world) isLateTwin(e *epoch, there map[*epoch]bool) bool {
 	isTwin := func(other *epoch) bool { return other != e && other.number == e.number && there[other] }
 	return there[e] && w.cameAfterRetirement(e) && w.anyEpoch(e.stream, isTwin)
 }
@@ -173,6 +179,34 @@ func (w *world) isLateTwin(e *epoch) bool {
 // precedesRestored reports whether an old epoch is followed by one in a chunk that was put back.
 func (w *world) precedesRestored(e *epoch) bool {
 	return w.old(e.at) && w.hasRestored(func(next *epoch) bool { return next.parent == e })
+}
+
+// isOnChunkThatExpiredAgain reports whether a rollback is of a chunk that was put back, which the release's state has as new.
+func (w *world) isOnChunkThatExpiredAgain(f report.Finding) bool {
+	isNamed := func(o *object) bool { return o.name == f.Object && o.expired && !o.putBack.IsZero() }
+	return f.Kind == report.Rollback && w.memory != stateless && slices.ContainsFunc(w.gone, isNamed)
+}
+
+// isOldForkPutBack reports whether all versions of a fork's first epoch are older than the retention, and one was put back.
+func (w *world) isOldForkPutBack(f report.Finding) bool {
+	if f.Kind != report.Fork || f.Epochs == nil {
+		return false
+	}
+	there := w.present()
+	isVersion := func(e *epoch) bool { return there[e] && e.stream == f.Stream && e.number == f.Epochs.First }
+	isYoung := func(e *epoch) bool { return isVersion(e) && !w.old(e.at) }
+	return w.hasRestored(isVersion) && !w.anyEpoch(f.Stream, isYoung)
+}
+
+// wasDatedByLaterSeries reports whether the release excused a retired key's late records together with those of
+// the next series. It went by the last time alone, which whoever has that key can choose.
+func (w *world) wasDatedByLaterSeries(f report.Finding, was *report.Report) bool {
+	return f.Retired && slices.ContainsFunc(was.Excused, func(x report.Excuse) bool {
+		return x.Kind == report.UntrustedKey && x.Epochs != nil && w.anyEpoch(x.Stream, func(e *epoch) bool {
+			beginsSeries := get(frame.Parse(e.frame)).Certificate.After.Epochs == e.number
+			return beginsSeries && e.key.Public.ID.String() == f.Key && x.Epochs.First < e.number && e.number <= x.Epochs.Last
+		})
+	})
 }
 
 func (w *world) hasWrongClock(source string) bool {
@@ -222,7 +256,7 @@ func (w *world) wasFalseAlarm(f report.Finding) bool {
 	wentOn := f.Kind == report.Silent && w.anyEpoch(f.Stream, func(e *epoch) bool {
 		return e.number == f.Epochs.Last+1 && w.counts(e) && (w.present()[e] || !e.archived.IsZero() && w.old(e.at))
 	})
-	return w.isHiddenForkOfThree(f) || tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && (w.hasLateCopy() || w.restored)
+	return w.isHiddenForkOfThree(f) || w.isOldForkPutBack(f) || tooEarly || wentOn || reusedName || oldAggregator || putBack || expiredName || expiredHole || w.isOnExpiredChunk(f) || f.Stream != "" && w.hasSwapped(f.Stream) || f.Retired && (w.hasLateCopy() || w.restored)
 }
 
 func (w *world) signedAtOnce(source string) bool {
@@ -281,7 +315,8 @@ func (w *world) wasBehindAFalseName(f report.Finding, was *report.Report) bool {
 
 // hasRetiredTwin reports whether the archive has two versions of a fork's first epoch, one of them by a retired key.
 func (w *world) hasRetiredTwin(fork report.Finding) bool {
-	return fork.Epochs != nil && w.anyEpoch(fork.Stream, func(e *epoch) bool { return e.number == fork.Epochs.First && w.isLateTwin(e) })
+	there := w.present()
+	return fork.Epochs != nil && w.anyEpoch(fork.Stream, func(e *epoch) bool { return e.number == fork.Epochs.First && w.isLateTwin(e, there) })
 }
 
 // wasMissed lists the findings that the release should have had.
@@ -307,6 +342,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case f.Kind == report.Gap && hadNoGap && w.hasRetiredKey() && w.isTakenAway(f): // it judged no hole before a span that counts in part
 	case f.Kind == report.Fork && !hadFork && w.hasRetiredTwin(f): // it stopped at two epochs of which one did not count
 	case f.Retired && w.lied && w.policy && !w.logIsSound(): // with no log to read, it took the distiller's word over the state's
+	case w.wasDatedByLaterSeries(f, was):
 	case w.wasBehindAFalseName(f, was): // so that to accept the name accepted the loss
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
