@@ -41,7 +41,7 @@ func (e evidence) recall(h Hole) PastHole {
 	case judged: // the last audit saw no hole here, so its chunks have gone since
 		past.Signed, past.WasArchived = e.inventory.vanishedBefore(h.After.FirstObject), true
 	}
-	putBack := e.inventory.isPastRetention(h.After.FirstObject, e.Clock) && e.tree.clash == nil
+	putBack := e.isPutBack(h.After)
 	for _, was := range e.earlier.Holes {
 		if putBack && start.Epochs < was.Epochs { // it has split that hole
 			past.Signed = min(past.Signed, was.Signed)
@@ -65,6 +65,11 @@ func (e evidence) recall(h Hole) PastHole {
 	return past
 }
 
+// isPutBack reports whether a span begins in a chunk that is older than the retention, and has no rival.
+func (e evidence) isPutBack(s Span) bool {
+	return e.inventory.isPastRetention(s.FirstObject, e.Clock) && e.tree.clash == nil
+}
+
 // hasBranches reports whether this audit or the last has seen two epochs of one number.
 func (e evidence) hasBranches() bool { return e.tree.clash != nil || e.earlier.Forked }
 
@@ -76,10 +81,11 @@ func (e evidence) wasSeen(s Span) bool {
 // wasJudged reports whether the last audit had a span's first epoch intact: in this very chunk, or in a
 // copy. It asks nothing of the span's other epochs, as which are joined to it turns on the order of reading.
 func (e evidence) wasJudged(s Span) bool {
+	wasKept := e.earlier.OmitsExpired && e.isPutBack(s)
 	return slices.ContainsFunc(e.earlier.Tips, func(t Tip) bool {
 		isCopy := t.Series == s.Series || e.tree.clash == nil && date.Plausible(s.From) && s.From <= t.To
 		holeBetween := slices.ContainsFunc(e.earlier.Holes, func(was PastHole) bool { return s.First < was.Epochs && was.Epochs < t.Epochs })
-		return s.First < t.Epochs && (e.wasSeen(s) && (!holeBetween || e.hasBranches()) || isCopy && !holeBetween)
+		return s.First < t.Epochs && (e.wasSeen(s) && (!holeBetween || e.hasBranches()) || (isCopy || wasKept) && !holeBetween)
 	})
 }
 

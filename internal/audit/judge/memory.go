@@ -119,6 +119,9 @@ type StreamMemory struct {
 	Tips       []Tip      `json:"tips"`
 	Holes      []PastHole `json:"holes,omitempty"`
 	Forked     bool       `json:"forked,omitempty"`
+	// OmitsExpired is set if one of the first two releases judged it last. Their new-only
+	// audits kept the spans of expired chunks, and so noted no hole where those had been.
+	OmitsExpired bool `json:"omitsExpired,omitempty"`
 }
 
 // Tip is an epoch that nothing followed.

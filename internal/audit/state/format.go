@@ -214,6 +214,9 @@ func (f *file) state() (*State, error) {
 	convertVerdicts(s, f.Verdicts)
 	if f.Cache == 0 {
 		convertTips(m, f.Verdicts)
+		for _, stream := range m.Streams {
+			stream.OmitsExpired = true
+		}
 	}
 	return s, nil
 }

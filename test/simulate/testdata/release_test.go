@@ -47,6 +47,8 @@ func TestUpgradesThatWereJudgedWrongly(t *testing.T) {
 		"1,true,false,false log age enrol accept log put-back,0,3 delete audit expire",
 		"1,true,false,true lose-journal clone log,7 audit log age audit wait put-back",
 		"1,true,false,true enrol log anchor theft,0,3 accept wait,3 audit put-back",
+		"2,true,false,false accept log backfill age,5 clock age audit accept put-back,1",
+		"1,true,true,true clock backup log restore age accept put-back",
 	})
 }
 
@@ -198,6 +200,12 @@ func (w *world) isOldForkPutBack(f report.Finding) bool {
 	return w.hasRestored(isVersion) && !w.anyEpoch(f.Stream, isYoung)
 }
 
+// isSilentAndPutBack reports whether a silence is true, and of an epoch in a chunk that was put back.
+func (w *world) isSilentAndPutBack(f report.Finding) bool {
+	isEnd := func(e *epoch) bool { return e.stream == f.Stream && e.number == f.Epochs.Last }
+	return w.isOpenEnd(f, w.present()) && w.hasRestored(isEnd)
+}
+
 // wasDatedByLaterSeries reports whether the release excused a retired key's late records together with those of
 // the next series. It went by the last time alone, which whoever has that key can choose.
 func (w *world) wasDatedByLaterSeries(f report.Finding, was *report.Report) bool {
@@ -343,6 +351,7 @@ func (w *world) wasMissed(f report.Finding, was *report.Report) bool {
 	case f.Kind == report.Fork && !hadFork && w.hasRetiredTwin(f): // it stopped at two epochs of which one did not count
 	case f.Retired && w.lied && w.policy && !w.logIsSound(): // with no log to read, it took the distiller's word over the state's
 	case w.wasDatedByLaterSeries(f, was):
+	case w.policy && w.isSilentAndPutBack(f): // it dated the chunk by its second entry, and so took the stream for just heard
 	case w.wasBehindAFalseName(f, was): // so that to accept the name accepted the loss
 	case (f.Kind == report.InvalidOnArrival || f.Kind == report.UntrustedKey) && slices.ContainsFunc(w.objects, func(o *object) bool { return len(o.refused) > 0 }):
 	case f.Stream != "" && w.hasSwapped(f.Stream), strings.Contains(f.Message, "Two enrolled keys") && w.hasSwapped(""):
