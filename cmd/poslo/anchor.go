@@ -33,23 +33,28 @@ an archive that was cut off or rewritten, with no state of its own.`,
 		Args: cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) (err error) {
 			j := &anchor.Job{Log: log}
-			if j.Key, err = loadKey(key, identity.Anchor); err != nil {
+			j.Key, err = loadKey(key, identity.Anchor)
+			if err != nil {
 				return err
 			}
-			if j.Trust, err = loadTrust(trust); err != nil {
+			j.Trust, err = loadTrust(trust)
+			if err != nil {
 				return err
 			}
-			if j.Policy, err = audit.LoadPolicy(policy); err == nil {
+			j.Policy, err = audit.LoadPolicy(policy)
+			if err == nil {
 				err = j.Check()
 			}
 			if err != nil {
 				return &option.Error{Name: "policy", Err: err}
 			}
-			if j.Archive, err = store.Open(ctx, archive, ""); err != nil {
+			j.Archive, err = store.Open(ctx, archive, "")
+			if err != nil {
 				return &option.Error{Name: "archive", Err: err}
 			}
 			defer j.Archive.Close()
-			if j.Anchors, err = store.OpenShelf(shelf); err != nil {
+			j.Anchors, err = store.OpenShelf(shelf)
+			if err != nil {
 				return &option.Error{Name: "anchors", Err: err}
 			}
 			defer j.Anchors.Close()

@@ -130,7 +130,8 @@ func (p page) run(t *testing.T, online, script string) {
 	rest := out
 	for _, want := range p.wants {
 		var found bool
-		if _, rest, found = strings.Cut(rest, want); !found {
+		_, rest, found = strings.Cut(rest, want)
+		if !found {
 			t.Fatalf("want %q, in its turn, in:\n%s", want, out)
 		}
 	}

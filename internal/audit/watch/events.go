@@ -2,7 +2,6 @@ package watch
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"time"
@@ -16,27 +15,33 @@ import (
 // encode returns an event for each finding, then one for the whole report. They
 // go through JSON, so that their fields are those of audit --json.
 func encode(r *report.Report, at time.Time) (events []byte, err error) {
-	add := func(encoded []byte, failed error) {
-		if err = cmp.Or(err, failed); err == nil {
-			decoder := json.NewDecoder(bytes.NewReader(encoded))
-			decoder.UseNumber()
-			events, err = appendValue(event.AppendHead(events, at), decoder)
+	for _, f := range r.Findings {
+		events, err = appendEvent(events, at, findingEvent{"finding", f})
+		if err != nil {
+			return nil, err
 		}
 	}
-	for _, f := range r.Findings {
-		add(json.Marshal(struct {
-			Type string `json:"type"`
-			report.Finding
-		}{"finding", f}))
-	}
-	add(json.Marshal(struct {
-		Type string `json:"type"`
-		*report.Report
-	}{"summary", r}))
+	return appendEvent(events, at, summaryEvent{"summary", r})
+}
+
+type findingEvent struct {
+	Type string `json:"type"`
+	report.Finding
+}
+
+type summaryEvent struct {
+	Type string `json:"type"`
+	*report.Report
+}
+
+func appendEvent[Body findingEvent | summaryEvent](events []byte, at time.Time, body Body) ([]byte, error) {
+	encoded, err := json.Marshal(body)
 	if err != nil {
 		return nil, err
 	}
-	return events, nil
+	decoder := json.NewDecoder(bytes.NewReader(encoded))
+	decoder.UseNumber()
+	return appendValue(event.AppendHead(events, at), decoder)
 }
 
 // appendValue turns the decoder's next value into MessagePack, in its order.
